@@ -1,0 +1,194 @@
+use alloc::string::String;
+use alloc::sync::Arc;
+use core::time::Duration;
+
+use crate::dialect::{Rules, Setup, Side};
+use crate::frame::Framing;
+
+/// A connection's limits and timeouts. [`Duration::MAX`] turns any timeout off.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let config = hailwire::Config::default()
+///     .with_call_timeout(Duration::from_secs(120))
+///     .with_max_frame(64 << 20);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Config {
+    max_frame: Option<usize>,
+    max_header: Option<usize>,
+    max_depth: Option<u16>,
+    max_batch: usize,
+    pub(crate) max_in_flight: usize,
+    pub(crate) max_output: usize,
+    pub(crate) max_backlog: usize,
+    pub(super) stream_window: usize,
+    pub(super) handshake_timeout: Duration,
+    pub(crate) call_timeout: Duration,
+    pub(super) stall_timeout: Duration,
+    pub(crate) close_timeout: Duration,
+    pub(super) idle_timeout: Duration,
+    heartbeat: Choice<(Duration, Duration)>,
+    rate_limit: Choice<(u32, Duration)>,
+    pub(super) first_id: u64,
+    pub(crate) capabilities: Arc<[String]>,
+    pub(crate) passive: bool,
+    pub(crate) number: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Choice<T> {
+    AsTheDialectSays,
+    Off,
+    On(T),
+}
+
+impl<T> Choice<T> {
+    fn or(self, dialect: Option<T>) -> Option<T> {
+        match self {
+            Self::AsTheDialectSays => dialect,
+            Self::Off => None,
+            Self::On(value) => Some(value),
+        }
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            max_frame: None,
+            max_header: None,
+            max_depth: None,
+            max_batch: 1024,
+            max_in_flight: 1024,
+            max_output: 1 << 20,
+            max_backlog: 1 << 20,
+            stream_window: 256 << 10,
+            handshake_timeout: Duration::from_secs(5),
+            call_timeout: Duration::from_secs(30),
+            stall_timeout: Duration::from_secs(30),
+            close_timeout: Duration::from_secs(5),
+            idle_timeout: Duration::MAX,
+            heartbeat: Choice::AsTheDialectSays,
+            rate_limit: Choice::AsTheDialectSays,
+            first_id: 1,
+            capabilities: Arc::default(),
+            passive: false,
+            number: 0,
+        }
+    }
+}
+
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident($($arg:ident: $type:ty),*) $field:ident = $value:expr;)*) => {$(
+        $(#[$doc])*
+        #[must_use]
+        pub fn $name(mut self, $($arg: $type),*) -> Self {
+            self.$field = $value;
+            self
+        }
+    )*};
+}
+
+impl Config {
+    setters! {
+        /// The largest payload of a frame, inclusive, both ways. The default is the dialect's own.
+        with_max_frame(bytes: usize) max_frame = Some(bytes);
+        /// The largest `Content-Length` header block. The default is 8 KiB.
+        with_max_header(bytes: usize) max_header = Some(bytes);
+        /// The levels of nesting in a body. The default is 128, or the dialect's own; CBOR stops at
+        /// 127. Decoding recurses, so a much higher limit needs a larger stack.
+        with_max_depth(levels: u16) max_depth = Some(levels);
+        /// The elements in a batch. The default is 1,024.
+        with_max_batch(elements: usize) max_batch = elements;
+        /// The calls in flight in each direction. The default is 1,024.
+        with_max_in_flight(calls: usize) max_in_flight = calls.max(1);
+        /// The unsent bytes at which senders must wait. The frame that crosses the limit is let
+        /// through, whatever its size. The default is 1 MiB.
+        with_max_output(bytes: usize) max_output = bytes.max(1);
+        /// The bytes of received messages that may wait for the application before reading pauses.
+        /// The default is 1 MiB.
+        with_max_backlog(bytes: usize) max_backlog = bytes;
+        /// How many bytes of one streamed reply the peer may send ahead of our reader. The default
+        /// is 256 KiB.
+        with_stream_window(bytes: usize) stream_window = bytes.clamp(1, i32::MAX as usize);
+        /// How long the handshake may take. The default is 5 s.
+        with_handshake_timeout(timeout: Duration) handshake_timeout = timeout;
+        /// How long a call waits for its reply, unless it says otherwise. The default is 30 s.
+        with_call_timeout(timeout: Duration) call_timeout = timeout;
+        /// How long output may wait without the peer taking a byte. The default is 30 s.
+        with_stall_timeout(timeout: Duration) stall_timeout = timeout;
+        /// How long calls may take to finish once closing has begun. The default is 5 s.
+        with_close_timeout(timeout: Duration) close_timeout = timeout;
+        /// Closes a connection on which nothing is sent, received or in flight for this long. It is
+        /// off by default, and is how a server drops silent clients of a dialect with no handshake.
+        with_idle_timeout(timeout: Duration) idle_timeout = timeout;
+        /// Pings after `interval` of quiet, and gives up on a peer that is silent for `timeout`.
+        /// The default is 5 s and 15 s in `hail`, and off elsewhere. It does nothing in a dialect
+        /// that has no ping or beat.
+        with_heartbeat(interval: Duration, timeout: Duration)
+            heartbeat = Choice::On((interval.max(Duration::from_millis(1)), timeout));
+        /// Sends no pings of our own. The peer's are still answered.
+        without_heartbeat() heartbeat = Choice::Off;
+        /// Takes at most `calls` of the peer's calls in each `window`, and answers the rest with an
+        /// error. A window opens with its first call. The default is the dialect's own, or none.
+        with_rate_limit(calls: u32, window: Duration) rate_limit = Choice::On((calls, window));
+        /// Takes the peer's calls at any rate.
+        without_rate_limit() rate_limit = Choice::Off;
+        /// The id of our first call. The default is 1.
+        with_first_id(id: u64) first_id = id;
+        /// What our hello says that we offer. A router adds the names of its methods.
+        with_capabilities(names: impl IntoIterator<Item: Into<String>>)
+            capabilities = names.into_iter().map(Into::into).collect();
+        /// Says in the hello that this end reads only while it waits for something, so that the
+        /// peer does not take its silence for death. The blocking adapter sets this by itself.
+        with_passive(passive: bool) passive = passive;
+    }
+
+    pub(super) fn framing(&self, rules: &Rules) -> Framing {
+        let framing = self.max_frame.map_or(rules.framing, |max| rules.framing.with_max_frame(max));
+        self.max_header.map_or(framing, |max| framing.with_max_header(max))
+    }
+
+    pub(super) fn heartbeat(&self, rules: &Rules) -> Option<(Duration, Duration)> {
+        self.heartbeat
+            .or(rules.heartbeat.then_some((Duration::from_secs(5), Duration::from_secs(15))))
+    }
+
+    pub(super) fn rate_limit(&self, rules: &Rules) -> Option<(u32, Duration)> {
+        self.rate_limit.or(rules.rate_limit.map(|calls| (calls, Duration::from_secs(1))))
+    }
+
+    pub(crate) fn setup(&self, side: Side, rules: &Rules) -> Setup {
+        Setup {
+            side,
+            number: self.number,
+            capabilities: self.capabilities.clone(),
+            max_frame: self.framing(rules).max_frame(),
+            max_depth: self.max_depth.unwrap_or(rules.max_depth),
+            max_in_flight: self.max_in_flight,
+            max_batch: self.max_batch,
+            stream_window: self.stream_window,
+            passive: self.passive,
+        }
+    }
+}
+
+/// How one call differs from the usual.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CallOptions {
+    pub(crate) timeout: Option<Duration>,
+    pub(super) stream: bool,
+}
+
+impl CallOptions {
+    setters! {
+        /// Replaces the configured call timeout.
+        with_timeout(timeout: Duration) timeout = Some(timeout);
+        /// Paces a streamed reply by its reader: the peer gets room for more only as you
+        /// [`consume_item`](crate::Connection::consume_item), and the timeout bounds each wait for
+        /// an item instead of the whole call.
+        with_stream(stream: bool) stream = stream;
+    }
+}

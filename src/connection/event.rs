@@ -1,0 +1,146 @@
+//! What a connection tells its driver.
+
+use alloc::collections::VecDeque;
+use core::time::Duration;
+
+use crate::codec::Body;
+use crate::dialect::{Call, IncomingId, Notification, QUEUE_OVERHEAD};
+use crate::error::{CallError, CloseReason, ProtocolError};
+
+/// Names one of our calls. It is never reused on a connection, and is the call's id on the wire
+/// until those wrap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct CallId(pub(super) u64);
+
+impl From<CallId> for u64 {
+    fn from(id: CallId) -> Self {
+        id.0
+    }
+}
+
+/// Something that happened on a connection. What the peer sent comes in wire order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The handshake is done: see [`Connection::peer_hello`](crate::Connection::peer_hello).
+    Open,
+    /// The peer calls. Answer with [`reply`](crate::Connection::reply) or
+    /// [`fail`](crate::Connection::fail).
+    Call(Call),
+    /// A call of the peer's has ended without our reply, and needs none.
+    Cancelled(IncomingId),
+    /// Our call has ended. Every accepted call gets exactly one of these.
+    Reply {
+        /// The call.
+        id: CallId,
+        /// Its result, or why there is none.
+        result: Result<Body, CallError>,
+    },
+    /// An item of a streamed reply to our call.
+    Item {
+        /// The call.
+        id: CallId,
+        /// The item.
+        body: Body,
+    },
+    /// The peer sent an event.
+    Notification(Notification),
+    /// The peer dropped this many events here, because we read too slowly.
+    Lost(u64),
+    /// The peer answered our ping, after this round trip.
+    Pong(Duration),
+    /// Something that was refused as [`Blocked`](crate::SendError::Blocked) may have room now.
+    Writable,
+    /// A bad frame was passed over.
+    Skipped(ProtocolError),
+    /// The connection has closed, and the transport can be dropped. This is the last event.
+    Closed(CloseReason),
+}
+
+impl Event {
+    #[inline]
+    fn size(&self) -> usize {
+        match self {
+            Self::Call(call) => call.size(),
+            Self::Notification(notification) => notification.size(),
+            Self::Reply { result: Ok(body), .. } | Self::Item { body, .. } => {
+                QUEUE_OVERHEAD + body.len()
+            }
+            _ => QUEUE_OVERHEAD,
+        }
+    }
+}
+
+/// The events not yet polled, and the memory that they stand for.
+#[derive(Debug, Default)]
+pub(super) struct Events {
+    queue: VecDeque<Event>,
+    bytes: usize,
+}
+
+impl Events {
+    #[inline]
+    pub(super) fn push(&mut self, event: Event) {
+        self.bytes += event.size();
+        self.queue.push_back(event);
+    }
+
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<Event> {
+        self.queue.pop_front().inspect(|event| self.bytes -= event.size())
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.queue.is_empty()
+    }
+
+    pub(super) fn shrink_to_fit(&mut self) {
+        self.queue.shrink_to_fit();
+    }
+}
+
+/// Where a connection is in its life.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum State {
+    /// The handshake is under way. Calls and events are held until it is done.
+    Opening,
+    /// Calls and events flow.
+    Open,
+    /// Accepted calls are being finished, and the output flushed.
+    Closing,
+    /// Nothing more will be read or written.
+    Closed,
+}
+
+/// What a connection has done so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Bytes taken from the transport.
+    pub bytes_received: u64,
+    /// Bytes that the transport has taken.
+    pub bytes_sent: u64,
+    /// Whole frames read.
+    pub frames_received: u64,
+    /// Frames put in the output.
+    pub frames_sent: u64,
+    /// Our calls that were accepted.
+    pub calls_made: u64,
+    /// Our calls that timed out.
+    pub calls_timed_out: u64,
+    /// The peer's calls.
+    pub calls_received: u64,
+    /// The peer's calls that were turned away for a limit, or because we were closing.
+    pub calls_refused: u64,
+    /// Replies that matched no pending call, and were dropped.
+    pub late_replies: u64,
+    /// Bad frames that were passed over.
+    pub frames_skipped: u64,
+    /// Events that the peer was not sent, because it read too slowly.
+    pub events_lost: u64,
+}

@@ -1,0 +1,66 @@
+//! A handshake under way: its deadline, and what was sent too early and is held.
+
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+
+use crate::connection::CallId;
+use crate::time::Instant;
+
+#[derive(Debug)]
+pub(crate) struct Handshake {
+    pub(crate) deadline: Instant,
+    held: VecDeque<Held>,
+    bytes: usize,
+}
+
+/// A frame's content, which is framed only once the peer's limit is known, and the calls in it.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Held {
+    pub(crate) content: Vec<u8>,
+    pub(crate) calls: Vec<CallId>,
+}
+
+impl Handshake {
+    pub(crate) fn new(deadline: Instant) -> Self {
+        Self { deadline, held: VecDeque::new(), bytes: 0 }
+    }
+
+    pub(crate) fn held_bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub(crate) fn holds_nothing(&self) -> bool {
+        self.held.is_empty()
+    }
+
+    pub(crate) fn hold(&mut self, held: Held) {
+        self.bytes += held.content.len();
+        self.held.push_back(held);
+    }
+
+    /// Makes sure that a call which has ended is never sent, unless it is part of a batch.
+    pub(crate) fn withdraw(&mut self, id: CallId) {
+        let index = self.held.iter().position(|held| held.calls == [id]);
+        self.bytes -=
+            index.and_then(|index| self.held.remove(index)).map_or(0, |held| held.content.len());
+    }
+
+    pub(crate) fn release(self) -> impl Iterator<Item = Held> {
+        self.held.into_iter()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn withdrawn_call_is_not_released() {
+        let held = |id| Held { content: b"call".into(), calls: [CallId(id)].into() };
+        let mut handshake = Handshake::new(Instant::NEVER);
+        (1..=3).for_each(|id| handshake.hold(held(id)));
+        handshake.withdraw(CallId(2));
+        assert_eq!(handshake.held_bytes(), 8);
+        assert!(handshake.release().eq([held(1), held(3)]));
+    }
+}

@@ -1,0 +1,120 @@
+//! The bytes that wait for the transport, and how much of that the peer brought on itself.
+
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::ops::{AddAssign, SubAssign};
+
+/// Answers that are written and not yet taken. A peer that never reads is bounded by these.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Debt {
+    /// The application's replies.
+    pub(crate) replies: usize,
+    pub(crate) reply_bytes: usize,
+    /// The connection's own answers, such as pongs and refusals.
+    pub(crate) own_bytes: usize,
+}
+
+impl AddAssign for Debt {
+    #[inline]
+    fn add_assign(&mut self, other: Self) {
+        self.replies += other.replies;
+        self.reply_bytes += other.reply_bytes;
+        self.own_bytes += other.own_bytes;
+    }
+}
+
+impl SubAssign for Debt {
+    #[inline]
+    fn sub_assign(&mut self, other: Self) {
+        self.replies -= other.replies;
+        self.reply_bytes -= other.reply_bytes;
+        self.own_bytes -= other.own_bytes;
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Output {
+    /// Frames are appended here. The first `taken` bytes are gone.
+    pub(crate) buffer: Vec<u8>,
+    taken: usize,
+    /// The stream position of `buffer`'s first byte.
+    base: u64,
+    /// What is paid off when the stream reaches each position.
+    marks: VecDeque<(u64, Debt)>,
+    debt: Debt,
+}
+
+impl Output {
+    #[inline]
+    pub(crate) fn unsent(&self) -> &[u8] {
+        self.buffer.get(self.taken..).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.buffer.len() - self.taken
+    }
+
+    #[inline]
+    pub(crate) fn debt(&self) -> Debt {
+        self.debt
+    }
+
+    /// Owes `debt` until everything now in the buffer has been taken.
+    #[inline]
+    pub(crate) fn owe(&mut self, debt: Debt) {
+        self.debt += debt;
+        self.marks.push_back((self.base + self.buffer.len() as u64, debt));
+    }
+
+    /// Drops `bytes` from the front. A buffer larger than `keep` is given back when it drains.
+    pub(crate) fn consume(&mut self, bytes: usize, keep: usize) {
+        self.taken += bytes.min(self.len());
+        let position = self.base + self.taken as u64;
+        while let Some(&(_, debt)) = self.marks.front().filter(|(end, _)| *end <= position) {
+            self.debt -= debt;
+            self.marks.pop_front();
+        }
+        // Moving only what is no longer than what was taken keeps the work linear.
+        if self.taken >= self.len() {
+            self.buffer.drain(..self.taken);
+            (self.base, self.taken) = (position, 0);
+            if self.buffer.capacity() > keep && self.buffer.len() < keep / 4 {
+                self.buffer.shrink_to_fit();
+            }
+        }
+    }
+
+    pub(crate) fn shrink_to_fit(&mut self) {
+        self.buffer.shrink_to_fit();
+        self.marks.shrink_to_fit();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn debt_is_paid_with_the_last_byte_of_its_frame() {
+        let (mut output, debt) =
+            (Output::default(), Debt { replies: 1, reply_bytes: 4, own_bytes: 2 });
+        output.buffer.extend(b"abcd");
+        output.owe(debt);
+        output.buffer.extend(b"e");
+        output.consume(3, 64);
+        assert_eq!((output.unsent(), output.debt()), (&b"de"[..], debt));
+        output.consume(1, 64);
+        assert_eq!((output.unsent(), output.debt()), (&b"e"[..], Debt::default()));
+    }
+
+    #[test]
+    fn only_a_large_buffer_is_given_back() {
+        let mut output = Output::default();
+        for (size, capacity) in [(64, 64), (1000, 0)] {
+            output.buffer.resize(size, 0);
+            output.consume(usize::MAX, 64);
+            assert_eq!(output.buffer.capacity(), capacity);
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! When a connection must be woken, and what it does then.
+
+use core::time::Duration;
+
+use super::machines::heartbeat::{Heartbeat, Verdict};
+use super::receive::{Pace, deadline_passed};
+use super::{Connection, State};
+use crate::dialect::Matching;
+use crate::error::{CallError, CloseReason};
+use crate::time::Instant;
+
+/// Buffers are kept while a connection is busy, so that a call allocates nothing, and are given
+/// back once it has been quiet for this long.
+const TRIM_AFTER: Duration = Duration::from_secs(1);
+
+/// What a connection is waiting for the time of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Timer {
+    /// Giving up on the handshake.
+    Handshake,
+    /// The first of our calls timing out.
+    Call,
+    /// The first deadline of the peer's calls.
+    PeerCall,
+    /// Giving up on a silent peer.
+    Silence,
+    /// The next ping or beat.
+    Ping,
+    /// Giving up on a peer that does not read.
+    Stall,
+    /// Closing an idle connection.
+    Idle,
+    /// Giving up on a graceful close.
+    Close,
+    /// Giving back the memory that a quiet connection does not need.
+    Trim,
+}
+
+impl Timer {
+    /// Timers that are due together fire in this order.
+    const ALL: [Self; 9] = [
+        Self::Handshake,
+        Self::Call,
+        Self::PeerCall,
+        Self::Silence,
+        Self::Ping,
+        Self::Stall,
+        Self::Idle,
+        Self::Close,
+        Self::Trim,
+    ];
+}
+
+impl Connection {
+    /// When to call [`handle_timeout`](Self::handle_timeout) next.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        self.timers().map(|(_, at)| at).min()
+    }
+
+    /// Every timer that is running, with its time.
+    pub fn timers(&self) -> impl Iterator<Item = (Timer, Instant)> + '_ {
+        Timer::ALL.into_iter().filter_map(|timer| Some((timer, self.timer(timer)?)))
+    }
+
+    /// Tells the connection the time. Calling it early or often does no harm.
+    ///
+    /// Give it what the transport has for it first, so that a reply which came in time counts.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        if self.poll_timeout().is_none_or(|at| at > now.max(self.now)) {
+            return self.advance(now);
+        }
+        self.receive(Pace::CatchUp);
+        self.advance(now);
+        for timer in Timer::ALL {
+            if self.timer(timer).is_some_and(|at| at <= self.now) {
+                self.fire(timer);
+            }
+        }
+        self.settle();
+    }
+
+    #[inline]
+    fn timer(&self, timer: Timer) -> Option<Instant> {
+        let config = &self.config;
+        match timer {
+            _ if self.state() == State::Closed => None,
+            Timer::Handshake => self.handshake.as_ref().map(|handshake| handshake.deadline),
+            Timer::Call => self.outgoing.next_deadline(),
+            Timer::PeerCall => self.incoming.next_deadline(),
+            Timer::Silence => self.running_heartbeat().and_then(Heartbeat::give_up),
+            Timer::Ping => self.running_heartbeat().map(Heartbeat::next_ping),
+            Timer::Stall => self.stuck_since.map(|since| since + config.stall_timeout),
+            Timer::Idle => self.is_idle().then(|| self.active_at + config.idle_timeout),
+            Timer::Close => self.closing.as_ref().map(|closing| closing.deadline),
+            Timer::Trim => (!self.trimmed).then(|| self.active_at + TRIM_AFTER),
+        }
+        .filter(|at| *at != Instant::NEVER)
+    }
+
+    fn fire(&mut self, timer: Timer) {
+        match timer {
+            Timer::Handshake => {
+                self.terminate(CloseReason::HandshakeTimeout(self.config.handshake_timeout))
+            }
+            Timer::Call => {
+                while let Some(call) = self.outgoing.pop_expired(self.now) {
+                    self.counters.calls_timed_out += 1;
+                    self.abandon(call.id, CallError::TimedOut(call.timeout));
+                }
+            }
+            Timer::PeerCall => {
+                while let Some(id) = self.incoming.expired(self.now) {
+                    self.withdraw(id, Some(&deadline_passed()));
+                }
+            }
+            Timer::Silence | Timer::Ping => self.tick_heartbeat(),
+            Timer::Stall => self.terminate(CloseReason::Stalled(self.config.stall_timeout)),
+            Timer::Idle => self.terminate(CloseReason::IdleTimeout(self.config.idle_timeout)),
+            Timer::Close => self.expire_closing(),
+            Timer::Trim => self.trim(),
+        }
+    }
+
+    /// A passive peer would leave pings unread, so it gets them only while it is sending to us and
+    /// may be wondering whether we are there.
+    #[inline]
+    fn running_heartbeat(&self) -> Option<&Heartbeat> {
+        let is_passive = self.peer_hello().is_some_and(|peer| peer.passive);
+        self.heartbeat
+            .as_ref()
+            .filter(|_| !is_passive || self.decoder.buffered() > 0 || self.is_paused())
+    }
+
+    fn tick_heartbeat(&mut self) {
+        // Silence proves nothing while we are not reading, or while the answer to our ping must
+        // wait its turn behind a slow call.
+        let is_excused =
+            self.is_paused() || (self.rules.matching != Matching::Id && self.outgoing_calls() > 0);
+        let Some(heartbeat) = &mut self.heartbeat else { return };
+        if is_excused {
+            heartbeat.heard(self.now);
+        }
+        match heartbeat.tick(self.now) {
+            // A dialect may have no ping to give just now; the next tick asks again.
+            Some(Verdict::Ping) => _ = self.send_ping(),
+            Some(Verdict::GiveUp) => {
+                let reason = CloseReason::HeartbeatTimeout(heartbeat.timeout);
+                self.terminate(reason);
+            }
+            None => {}
+        }
+    }
+
+    #[inline]
+    fn is_idle(&self) -> bool {
+        self.state() == State::Open
+            && self.outgoing.len() + self.incoming_calls() + self.output.len() == 0
+    }
+
+    fn trim(&mut self) {
+        self.trimmed = true;
+        // Copying a large partial frame at every pause in its arrival would not be linear.
+        if self.decoder.buffered() <= self.decoder.capacity() / 4 {
+            self.decoder.shrink_to_fit();
+        }
+        if self.output.len() == 0 {
+            self.output.shrink_to_fit();
+        }
+        self.link.said.shrink_to_fit();
+        self.events.shrink_to_fit();
+        self.outgoing.shrink_to_fit();
+        self.incoming.shrink_to_fit();
+        self.backlog.shrink_to_fit();
+        self.turns.shrink_to_fit();
+    }
+}

@@ -1,0 +1,346 @@
+//! The messages that pass between a dialect and its connection.
+
+use alloc::boxed::Box;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::fmt;
+use core::time::Duration;
+
+use bytes::Bytes;
+
+use crate::codec::{Body, CodecError, Decode, Encode};
+use crate::error::{ProtocolError, SendError};
+use crate::failure::Failure;
+use crate::time::Instant;
+
+/// A call's id as it is on the wire.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Id {
+    /// There is none, or it is `null`.
+    None,
+    /// A whole number. Our own ids are always these.
+    Number(u64),
+    /// Anything else, as the bytes to echo: in JSON, the token with its quotes.
+    Verbatim(Bytes),
+}
+
+impl Id {
+    /// The number, if the id is one.
+    #[inline]
+    pub fn number(&self) -> Option<u64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            _ => None,
+        }
+    }
+}
+
+impl From<u64> for Id {
+    fn from(number: u64) -> Self {
+        Self::Number(number)
+    }
+}
+
+/// Names one of the peer's calls, to answer it. It is never reused on a connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct IncomingId(pub(crate) u64);
+
+impl From<IncomingId> for u64 {
+    fn from(id: IncomingId) -> Self {
+        id.0
+    }
+}
+
+/// Text that shares the input buffer.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Name(pub(crate) Bytes);
+
+impl Name {
+    fn as_str(&self) -> &str {
+        str::from_utf8(&self.0).unwrap_or_default()
+    }
+
+    fn unshare(&mut self) {
+        self.0 = Bytes::copy_from_slice(&self.0);
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_str().fmt(f)
+    }
+}
+
+/// A call from the peer, which awaits one reply.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Call {
+    pub(crate) id: IncomingId,
+    pub(crate) method: Name,
+    pub(crate) body: Body,
+    pub(crate) deadline: Instant,
+}
+
+impl Call {
+    /// The id to reply to.
+    pub fn id(&self) -> IncomingId {
+        self.id
+    }
+
+    /// The method's name.
+    pub fn method(&self) -> &str {
+        self.method.as_str()
+    }
+
+    /// The parameters.
+    pub fn body(&self) -> &Body {
+        &self.body
+    }
+
+    /// Reads the parameters as a `T`.
+    ///
+    /// # Errors
+    /// As for [`Body::decode`].
+    pub fn decode<'a, T: Decode<'a>>(&'a self) -> Result<T, CodecError> {
+        self.body.decode()
+    }
+
+    /// When the caller stops waiting, if it has said.
+    pub fn deadline(&self) -> Option<Instant> {
+        Some(self.deadline).filter(|deadline| *deadline != Instant::NEVER)
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        QUEUE_OVERHEAD + self.method.0.len() + self.body.len()
+    }
+
+    pub(crate) fn unshare(&mut self) {
+        self.method.unshare();
+        self.body.unshare();
+    }
+}
+
+/// What a queued message is counted as beyond its bytes, so that empty ones fill a queue too.
+pub(crate) const QUEUE_OVERHEAD: usize = 256;
+
+/// An event from the peer, which gets no reply.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Notification {
+    pub(crate) method: Name,
+    pub(crate) body: Body,
+    pub(crate) envelope: Option<Box<Body>>,
+}
+
+impl Notification {
+    /// The event's name.
+    pub fn method(&self) -> &str {
+        self.method.as_str()
+    }
+
+    /// The event's content.
+    pub fn body(&self) -> &Body {
+        &self.body
+    }
+
+    /// Reads the content as a `T`.
+    ///
+    /// # Errors
+    /// As for [`Body::decode`].
+    pub fn decode<'a, T: Decode<'a>>(&'a self) -> Result<T, CodecError> {
+        self.body.decode()
+    }
+
+    /// The whole message, on a wire whose envelope says more than the name, as shepherd's does.
+    pub fn envelope(&self) -> Option<&Body> {
+        self.envelope.as_deref()
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        QUEUE_OVERHEAD
+            + self.method.0.len()
+            + self.body.len()
+            + self.envelope().map_or(0, Body::len)
+    }
+
+    pub(crate) fn unshare(&mut self) {
+        self.method.unshare();
+        self.body.unshare();
+        self.envelope.iter_mut().for_each(|envelope| envelope.unshare());
+    }
+}
+
+/// What the peer said of itself in the handshake. What its dialect does not carry is left empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hello {
+    /// The peer's name.
+    pub name: Option<String>,
+    /// The version that the two ends agreed on.
+    pub version: Option<u32>,
+    /// What the peer offers, such as the names of its methods.
+    pub capabilities: Vec<String>,
+    /// The peer's whole hello, such as LSP's `initialize` parameters or result.
+    pub body: Body,
+    /// The largest payload that the peer takes.
+    pub max_frame: Option<usize>,
+    /// How many calls the peer takes at once.
+    pub max_in_flight: Option<usize>,
+    /// How many bytes of one streamed reply the peer takes ahead of its reader.
+    pub stream_window: Option<usize>,
+    /// Whether the peer reads only while it waits for something, and so must not be pinged.
+    pub passive: bool,
+}
+
+/// A message for [`Dialect::encode`](super::Dialect::encode) to write.
+///
+/// A dialect is given only calls, replies and failures, and what its [`Rules`](super::Rules) allow.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Outgoing<'a> {
+    /// Our call.
+    #[non_exhaustive]
+    Call {
+        /// Its id.
+        id: u64,
+        /// The method. If it is empty, the body must name it.
+        method: &'a str,
+        /// The parameters.
+        body: &'a dyn Encode,
+        /// How long we will wait.
+        timeout: Option<Duration>,
+    },
+    /// The result of the peer's call.
+    #[non_exhaustive]
+    Reply {
+        /// The call's id.
+        id: &'a Id,
+        /// The result.
+        body: &'a dyn Encode,
+    },
+    /// The error reply to the peer's call.
+    #[non_exhaustive]
+    Failure {
+        /// The call's id.
+        id: &'a Id,
+        /// The error.
+        failure: &'a Failure,
+    },
+    /// An event.
+    #[non_exhaustive]
+    Notification {
+        /// Its name. If it is empty, the body must name it.
+        method: &'a str,
+        /// Its content.
+        body: &'a dyn Encode,
+    },
+    /// One item of a streamed reply. The dialect need not count credit.
+    #[non_exhaustive]
+    Item {
+        /// The call's id.
+        id: &'a Id,
+        /// The item.
+        body: &'a dyn Encode,
+    },
+    /// Room for more items of a reply to our call.
+    #[non_exhaustive]
+    Credit {
+        /// Our call's id.
+        id: u64,
+        /// How much room.
+        bytes: u32,
+    },
+    /// We have given up on our call.
+    #[non_exhaustive]
+    Cancel {
+        /// Its id.
+        id: u64,
+    },
+    /// A ping or a beat, as the [`Liveness`](super::Liveness) has it.
+    #[non_exhaustive]
+    Ping {
+        /// An id from the same sequence as those of our calls.
+        id: u64,
+    },
+    /// The answer to [`Link::ping`](super::Link::ping).
+    #[non_exhaustive]
+    Pong {
+        /// The ping's id.
+        id: &'a Id,
+    },
+    /// The reply to one of the [`Subscription`](super::Subscription) methods.
+    #[non_exhaustive]
+    Subscribed {
+        /// The call's id.
+        id: &'a Id,
+        /// Whether the peer is now subscribed.
+        subscribed: bool,
+    },
+    /// The peer read too slowly, and missed some events at this point.
+    #[non_exhaustive]
+    Lost {
+        /// How many.
+        count: u64,
+    },
+    /// Several messages in one frame.
+    #[non_exhaustive]
+    Batch {
+        /// Each as `encode` wrote it. There is at least one.
+        parts: &'a [Vec<u8>],
+    },
+}
+
+impl Outgoing<'_> {
+    /// The error for a message that the wire has no way to say.
+    pub fn unsupported(&self) -> SendError {
+        SendError::Unsupported(self.plural())
+    }
+
+    fn plural(&self) -> &'static str {
+        match self {
+            Self::Call { .. } => "calls",
+            Self::Reply { .. } => "replies",
+            Self::Failure { .. } => "error replies",
+            Self::Notification { .. } => "events",
+            Self::Item { .. } | Self::Credit { .. } => "streamed replies",
+            Self::Cancel { .. } => "cancellations",
+            Self::Ping { .. } | Self::Pong { .. } => "pings",
+            Self::Subscribed { .. } => "subscriptions",
+            Self::Lost { .. } => "reports of lost events",
+            Self::Batch { .. } => "batches",
+        }
+    }
+}
+
+impl fmt::Debug for Outgoing<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Outgoing").field(&self.plural()).finish()
+    }
+}
+
+/// What a dialect has told its [`Link`](super::Link), whose methods document the variants.
+#[derive(Debug)]
+pub(crate) enum Incoming {
+    Call { id: Id, method: Name, body: Body, timeout: Option<Duration> },
+    Reply { id: Id, result: Result<Body, Failure> },
+    BadReply { id: Id, error: CodecError },
+    Notification(Notification),
+    Item { id: u64, body: Body },
+    Credit { id: Id, bytes: u32 },
+    Cancel(Id),
+    Ping(Id),
+    Pong(u64),
+    Beat,
+    Lost(u64),
+    BeginBatch,
+    EndBatch,
+    Send(Vec<u8>),
+    Answer(Vec<u8>),
+    Reject { id: Id, failure: Failure },
+    Skip(ProtocolError),
+    Open(Box<Hello>),
+    Refuse(String),
+    Goodbye(String),
+    Finish,
+    Switch,
+    Restart,
+}

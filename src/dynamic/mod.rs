@@ -1,0 +1,1 @@
+//! A dialect chosen by name.
