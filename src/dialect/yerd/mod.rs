@@ -1,0 +1,96 @@
+//! The wire of the yerd daemon: tagged JSON behind a length, matched by order alone.
+
+mod error;
+
+use alloc::vec::Vec;
+
+pub use self::error::{Error, ErrorCode};
+use super::{Dialect, Id, Link, Liveness, Matching, Outgoing, Rules, Side, tagged};
+use crate::codec::{CodecError, CodecErrorKind, Format, json};
+use crate::error::{ProtocolError, SendError};
+use crate::frame::{ByteOrder, Frame, Framing};
+
+/// The `yerd` dialect, for either end.
+#[derive(Clone, Debug, Default)]
+pub struct Yerd {
+    check_request: Option<tagged::Check>,
+    unknown_codes: bool,
+}
+
+impl Yerd {
+    /// The dialect, taking any request that has a tag.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Lets a failure go out under a code that is not an [`ErrorCode`], for clients that know more
+    /// of them. By default it goes out as `internal`.
+    #[must_use]
+    pub fn with_unknown_codes(mut self, allowed: bool) -> Self {
+        self.unknown_codes = allowed;
+        self
+    }
+
+    fn read_request(&self, frame: &Frame, link: &mut Link) -> Result<(), CodecError> {
+        let tag = tagged::read_tag(frame.payload(), link.setup().max_depth)?;
+        let body = link.body(frame, Format::Json, frame.payload());
+        self.check_request.map_or(Ok(()), |check| check(&body))?;
+        match &*tag {
+            "ping" => link.ping(Id::None),
+            method => link.call(frame, Id::None, method, body),
+        }
+        Ok(())
+    }
+}
+
+fn read_reply(frame: &Frame, link: &mut Link) -> Result<(), CodecError> {
+    let body = link.body(frame, Format::Json, frame.payload());
+    let result = match &*tagged::read_tag(frame.payload(), link.setup().max_depth)? {
+        "error" => Err(error::read(&body)?),
+        _ => Ok(body),
+    };
+    link.reply(Id::None, result);
+    Ok(())
+}
+
+impl Dialect for Yerd {
+    fn rules(&self, side: Side) -> Rules {
+        Rules {
+            max_depth: 127,
+            matching: Matching::Order,
+            calls: side == Side::Client,
+            liveness: if side == Side::Client { Liveness::Call } else { Liveness::None },
+            ..Rules::new("yerd", Framing::length_prefix(ByteOrder::Big), Format::Json)
+        }
+    }
+
+    fn decode(&mut self, frame: &Frame, link: &mut Link) -> Result<(), ProtocolError> {
+        if link.setup().side == Side::Server {
+            return Ok(self.read_request(frame, link)?);
+        }
+        match read_reply(frame, link) {
+            // Sound JSON is still a reply, and takes its place in the order. Anything else may not
+            // be one, and going on could give every later reply to the wrong call.
+            Err(error) if error.kind() == CodecErrorKind::Mismatch => {
+                json::check(frame.payload(), link.setup().max_depth)?;
+                link.bad_reply(Id::None, error);
+                Ok(())
+            }
+            outcome => Ok(outcome?),
+        }
+    }
+
+    fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
+        match message {
+            Outgoing::Call { method, body, .. } => tagged::write(method, body, out)?,
+            Outgoing::Reply { body, .. } => tagged::write("", body, out)?,
+            Outgoing::Failure { failure, .. } => {
+                tagged::write("error", &error::translate(failure, self.unknown_codes), out)?
+            }
+            Outgoing::Ping { .. } => out.extend_from_slice(br#"{"type":"ping"}"#),
+            Outgoing::Pong { .. } => out.extend_from_slice(br#"{"type":"pong"}"#),
+            _ => return Err(message.unsupported()),
+        }
+        Ok(())
+    }
+}
