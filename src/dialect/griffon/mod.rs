@@ -140,7 +140,7 @@ type Decoded = Result<(), ProtocolError>;
 
 /// A frame, decoded in full. The reader takes many spellings of each payload, so bodies are written
 /// afresh from this, and the application meets only one.
-enum Message {
+pub(crate) enum Message {
     Hello,
     HelloOk(HelloOk),
     Call(Id, Call),
@@ -150,7 +150,7 @@ enum Message {
 }
 
 impl Message {
-    fn read(frame: &Frame, link: &Link) -> Result<Self, ProtocolError> {
+    pub(crate) fn read(frame: &Frame, link: &Link) -> Result<Self, ProtocolError> {
         let id = Id::Number(ByteOrder::Big.read(frame.header(), 4).unwrap_or(0).into());
         let payload = link.body(frame, Format::Cbor, frame.payload());
         Ok(match frame.header().get(3).copied().unwrap_or(0) {

@@ -2,6 +2,8 @@
 
 mod envelope;
 mod error;
+mod messages;
+mod objects;
 mod scalars;
 
 use alloc::sync::Arc;
@@ -12,7 +14,10 @@ use serde::Serialize;
 
 use self::envelope::{Loss, Outcome};
 pub use self::error::{Error, ErrorCode};
+pub use self::messages::{Command, Event, Reply};
+pub use self::objects::*;
 pub use self::scalars::{Timestamp, Uuid};
+pub use super::tagged::value::Json;
 use super::{
     Dialect, Hello, Link, Liveness, Matching, Outgoing, Rules, Side, Subscription, tagged,
 };
@@ -20,6 +25,13 @@ use crate::codec::{Body, CodecError, Format, json};
 use crate::error::{ProtocolError, SendError};
 use crate::failure::Failure;
 use crate::frame::{Frame, Framing};
+use crate::method::{Method, Topic};
+
+/// Any command of the catalogue. As a route, it takes those that no other route does.
+pub const COMMAND: Method<Command, Reply, Error> = Method::any();
+
+/// Any event of the catalogue.
+pub const EVENT: Topic<Event> = Topic::any();
 
 /// The `shepherd` dialect, for either end.
 #[derive(Clone, Default)]
@@ -50,6 +62,14 @@ impl Shepherd {
         clock: impl Fn() -> T + Send + Sync + 'static,
     ) -> Self {
         self.clock = Some(Arc::new(move || clock().into()));
+        self
+    }
+
+    /// Makes a server skip, with no reply, a command that is not a [`Command`], as the daemon does.
+    /// By default the application is given it, and can answer with an error.
+    #[must_use]
+    pub fn with_strict(mut self, strict: bool) -> Self {
+        self.check_command = strict.then_some(|body| body.decode::<Command>().map(drop));
         self
     }
 

@@ -2,6 +2,8 @@
 
 #[cfg(any(feature = "yerd", feature = "shepherd"))]
 pub(crate) mod error;
+#[cfg(any(feature = "yerd", feature = "shepherd"))]
+pub(crate) mod value;
 
 use alloc::borrow::Cow;
 use alloc::vec::Vec;

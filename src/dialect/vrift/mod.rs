@@ -43,7 +43,7 @@ pub(crate) mod kind {
 static HEADER: Header =
     Header::new("vrift", 12, 4, ByteOrder::Little).with_magic(MAGIC).with_check(check_header);
 
-fn kind_and_version(header: &[u8]) -> (u8, u8) {
+pub(crate) fn kind_and_version(header: &[u8]) -> (u8, u8) {
     header.get(2).map_or((0, 0), |byte| (byte >> 4, byte & 0xf))
 }
 

@@ -1,14 +1,41 @@
 //! The wire of the yerd daemon: tagged JSON behind a length, matched by order alone.
+//!
+//! The catalogue is optional. These two calls write the same bytes:
+//!
+//! ```
+//! use hailwire::dialect::yerd::{Request, Yerd};
+//! use hailwire::{Config, Connection, Instant};
+//!
+//! let now = Instant::ZERO;
+//! let mut conn = Connection::client(Yerd::new(), Config::default(), now);
+//! conn.call("", &Request::Unlink { name: "otter".into() }, now)?;
+//! conn.call("unlink", &serde_json::json!({ "name": "otter" }), now)?;
+//! assert_eq!(conn.output(), b"\0\0\0\x20{\"type\":\"unlink\",\"name\":\"otter\"}".repeat(2));
+//! # Ok::<(), hailwire::SendError>(())
+//! ```
 
 mod error;
+mod job;
+mod objects;
+mod request;
+mod response;
 
 use alloc::vec::Vec;
 
 pub use self::error::{Error, ErrorCode};
+pub use self::job::{Job, JobProgress, JobState};
+pub use self::objects::*;
+pub use self::request::Request;
+pub use self::response::Response;
+pub use super::tagged::value::Json;
 use super::{Dialect, Id, Link, Liveness, Matching, Outgoing, Rules, Side, tagged};
 use crate::codec::{CodecError, CodecErrorKind, Format, json};
 use crate::error::{ProtocolError, SendError};
 use crate::frame::{ByteOrder, Frame, Framing};
+use crate::method::Method;
+
+/// Any request of the catalogue. As a route, it takes those that no other route does.
+pub const REQUEST: Method<Request, Response, Error> = Method::any();
 
 /// The `yerd` dialect, for either end.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +48,14 @@ impl Yerd {
     /// The dialect, taking any request that has a tag.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Makes a server close, with no reply, at a request that is not a [`Request`], as the daemon
+    /// does. By default the application is given it, and can answer with an error.
+    #[must_use]
+    pub fn with_strict(mut self, strict: bool) -> Self {
+        self.check_request = strict.then_some(|body| body.decode::<Request>().map(drop));
+        self
     }
 
     /// Lets a failure go out under a code that is not an [`ErrorCode`], for clients that know more
