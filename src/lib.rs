@@ -10,11 +10,15 @@ extern crate alloc;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+#[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+mod adapter;
 pub mod codec;
 pub mod dialect;
 #[cfg(feature = "dynamic")]
 pub mod dynamic;
 pub mod frame;
+pub mod hub;
+pub mod service;
 #[cfg(feature = "sim")]
 pub mod sim;
 
@@ -26,6 +30,14 @@ mod table;
 mod text;
 mod time;
 
+#[cfg(feature = "blocking")]
+pub use adapter::blocking;
+#[cfg(feature = "futures-io")]
+pub use adapter::futures_io;
+#[cfg(any(feature = "blocking", feature = "tokio"))]
+pub use adapter::net::{Address, Listener, ListenerOptions};
+#[cfg(feature = "tokio")]
+pub use adapter::tokio;
 pub use codec::Body;
 pub use connection::{
     Batch, CallId, CallOptions, Config, Connection, Counters, Event, State, Timer,
@@ -33,5 +45,7 @@ pub use connection::{
 pub use dialect::{Call, Dialect, Hail, Hello, IncomingId, Notification, Side};
 pub use error::{CallError, CloseReason, ProtocolError, ProtocolErrorKind, SendError};
 pub use failure::{Code, Failure, FailureKind};
+pub use hub::Hub;
 pub use method::{Callable, Method, MethodError, Streaming, Topic, usage};
+pub use service::{Context, Endpoint, Peer, Role, Router};
 pub use time::Instant;

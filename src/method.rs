@@ -61,6 +61,12 @@ macro_rules! declaration {
             }
         }
 
+        impl<$($param),*> AsRef<str> for $name<$($param),*> {
+            fn as_ref(&self) -> &str {
+                self.name
+            }
+        }
+
         impl<$($param),*> Copy for $name<$($param),*> {}
 
         impl<$($param),*> fmt::Debug for $name<$($param),*> {

@@ -2,6 +2,7 @@
 
 use alloc::vec::Vec;
 use core::cell::Cell;
+use core::time::Duration;
 
 use super::answer::{Answer, Author};
 use super::machines::closing::Stage;
@@ -54,17 +55,16 @@ impl Connection {
     ) -> Result<CallId, SendError> {
         self.advance(now);
         self.check_slots(1)?;
-        let timeout = options.timeout.unwrap_or(self.config.call_timeout);
+        let (timeout, deadline) = self.time_limit(options);
         let id = self.outgoing.peek();
         // A stream's timeout starts again with each item, so the peer is given no deadline.
-        let told = Some(timeout)
-            .filter(|timeout| !options.stream && self.now + *timeout != Instant::NEVER);
+        let told = (!options.stream && deadline != Instant::NEVER).then(|| deadline - self.now);
         self.send(
             Outgoing::Call { id: self.outgoing.wire_id(id), method, body, timeout: told },
             &[id],
         )?;
         self.outgoing.take();
-        self.outgoing.insert(id, timeout, options.stream, self.now);
+        self.outgoing.insert(id, timeout, options.stream, deadline);
         self.counters.calls_made += 1;
         self.settle();
         Ok(id)
@@ -103,11 +103,17 @@ impl Connection {
 
         let (first, mut ids) = (self.outgoing.peek(), Vec::with_capacity(calls));
         self.send_batch(batch, &mut ids).inspect_err(|_| self.outgoing.rewind(first))?;
-        let timeout = options.timeout.unwrap_or(self.config.call_timeout);
-        ids.iter().for_each(|id| self.outgoing.insert(*id, timeout, options.stream, self.now));
+        let (timeout, deadline) = self.time_limit(options);
+        ids.iter().for_each(|id| self.outgoing.insert(*id, timeout, options.stream, deadline));
         self.counters.calls_made += calls as u64;
         self.settle();
         Ok(ids)
+    }
+
+    #[inline]
+    fn time_limit(&self, options: CallOptions) -> (Duration, Instant) {
+        let timeout = options.timeout.unwrap_or(self.config.call_timeout);
+        (timeout, self.now + timeout.saturating_sub(options.waited))
     }
 
     fn send_batch(&mut self, batch: &Batch<'_>, ids: &mut Vec<CallId>) -> Result<(), SendError> {
@@ -201,7 +207,7 @@ impl Connection {
             self.outgoing.remove(earlier);
         }
         if is_call {
-            self.outgoing.insert(id, core::time::Duration::MAX, false, self.now);
+            self.outgoing.insert(id, Duration::MAX, false, Instant::NEVER);
         }
         Ok(())
     }
@@ -283,6 +289,7 @@ impl Connection {
     /// pings get past the calls that wait. Events do not.
     pub fn hold_calls(&mut self, hold: bool) {
         self.holds.calls = hold;
+        self.recall_events();
     }
 
     /// Stops or resumes [`Event::Notification`]s, for while an earlier one is being handled.
@@ -291,6 +298,7 @@ impl Connection {
     /// await a reply, which may depend on them.
     pub fn hold_notifications(&mut self, hold: bool) {
         self.holds.notifications = hold;
+        self.recall_events();
     }
 }
 

@@ -24,7 +24,7 @@ pub struct Config {
     pub(crate) max_output: usize,
     pub(crate) max_backlog: usize,
     pub(super) stream_window: usize,
-    pub(super) handshake_timeout: Duration,
+    pub(crate) handshake_timeout: Duration,
     pub(crate) call_timeout: Duration,
     pub(super) stall_timeout: Duration,
     pub(crate) close_timeout: Duration,
@@ -180,9 +180,15 @@ impl Config {
 pub struct CallOptions {
     pub(crate) timeout: Option<Duration>,
     pub(super) stream: bool,
+    /// How much of the timeout went on waiting for room.
+    pub(super) waited: Duration,
 }
 
 impl CallOptions {
+    pub(crate) fn after_waiting(self, waited: Duration) -> Self {
+        Self { waited, ..self }
+    }
+
     setters! {
         /// Replaces the configured call timeout.
         with_timeout(timeout: Duration) timeout = Some(timeout);

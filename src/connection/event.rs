@@ -53,7 +53,8 @@ pub enum Event {
     Writable,
     /// A bad frame was passed over.
     Skipped(ProtocolError),
-    /// The connection has closed, and the transport can be dropped. This is the last event.
+    /// The connection has closed, and the transport can be dropped. This is the last event, so it
+    /// waits behind any that are [held](crate::Connection::hold_notifications).
     Closed(CloseReason),
 }
 

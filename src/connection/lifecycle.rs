@@ -205,13 +205,11 @@ impl Connection {
         self.enter(Stage::Closed, reason.clone());
         let reason = self.close_reason().cloned().unwrap_or(reason);
         self.fail_calls(&reason);
-        // Events that arrived whole are not lost for having been held.
-        while let Some(notification) = self.backlog.pop_notification() {
-            self.events.push(Event::Notification(notification));
-        }
-        self.events.push(Event::Closed(reason));
+        // The peer's events stay in the backlog: they arrived whole, and need no answer.
+        while self.backlog.pop_call().is_some() {}
+        self.owes_closed = true;
         self.link.said.clear();
-        (self.incoming, self.backlog, self.turns, self.output, self.blocked) = Default::default();
+        (self.incoming, self.turns, self.output, self.blocked) = Default::default();
         self.stuck_since = None;
     }
 

@@ -34,7 +34,7 @@ use self::machines::rate::RateLimit;
 use self::machines::turns::Turns;
 use self::receive::Pace;
 pub use self::timers::Timer;
-use crate::dialect::{Dialect, Hello, Link, Rules, Side};
+use crate::dialect::{Dialect, Hello, IncomingId, Link, Rules, Side};
 use crate::error::CloseReason;
 use crate::frame::{Decoder, Framing};
 use crate::time::Instant;
@@ -71,6 +71,8 @@ pub struct Connection {
     handshake: Option<Handshake>,
     peer: Option<Box<Hello>>,
     closing: Option<Box<Closing>>,
+    /// Whether `Event::Closed` is still to be given, after every other event.
+    owes_closed: bool,
     outgoing: OutgoingCalls,
     incoming: IncomingCalls,
     backlog: Backlog,
@@ -136,6 +138,7 @@ impl Connection {
             handshake: Some(Handshake::new(now + config.handshake_timeout)),
             peer: None,
             closing: None,
+            owes_closed: false,
             outgoing: OutgoingCalls::new(rules.ids.clone(), config.first_id),
             incoming: IncomingCalls::default(),
             backlog: Backlog::default(),
@@ -264,7 +267,10 @@ impl Connection {
         if self.events.is_empty() {
             self.receive(Pace::OneEvent);
         }
-        let event = self.events.pop()?;
+        let Some(event) = self.events.pop() else {
+            let is_due = self.backlog.is_empty() && core::mem::take(&mut self.owes_closed);
+            return self.close_reason().filter(|_| is_due).cloned().map(Event::Closed);
+        };
         if let Event::Item { id, body } = &event
             && self.outgoing.get(*id).is_some_and(|call| !call.paced)
         {
@@ -344,6 +350,11 @@ impl Connection {
     /// What the connection has done so far.
     pub fn counters(&self) -> Counters {
         self.counters
+    }
+
+    /// Whether one of the peer's calls has been given to the application and awaits its reply.
+    pub fn awaits_reply(&self, id: IncomingId) -> bool {
+        self.incoming.contains(id)
     }
 
     pub(crate) fn config(&self) -> &Config {

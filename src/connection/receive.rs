@@ -7,6 +7,7 @@ use core::time::Duration;
 use super::answer::Answer;
 use super::machines::backlog::Waiting;
 use super::machines::closing::Stage;
+use super::machines::incoming::Active;
 use super::machines::outgoing::Unasked;
 use super::machines::output::Debt;
 use super::machines::turns::Place;
@@ -254,10 +255,32 @@ impl Connection {
         }
     }
 
-    /// Whether anything left the backlog.
+    /// Makes a hold apply to what was decoded ahead and has not been polled yet.
+    #[inline]
+    pub(super) fn recall_events(&mut self) {
+        if self.events.is_empty() || !(self.holds.calls || self.holds.notifications) {
+            return;
+        }
+        let (mut events, later) =
+            (core::mem::take(&mut self.events), core::mem::take(&mut self.backlog));
+        while let Some(event) = events.pop() {
+            match event {
+                Event::Notification(notification) => self.backlog.push_notification(notification),
+                Event::Call(call) => {
+                    if let Some(Active { wire, place, .. }) = self.incoming.remove(call.id) {
+                        self.backlog.push_call(Waiting { call, wire, place });
+                    }
+                }
+                other => self.events.push(other),
+            }
+        }
+        self.backlog.append(later);
+    }
+
+    /// Whether anything left the backlog. One thing leaves at a time, so that a hold is cheap.
     #[inline]
     fn release_one(&mut self) -> bool {
-        if self.backlog.is_empty() || self.events.bytes() > self.config.max_backlog {
+        if self.backlog.is_empty() || !self.events.is_empty() {
             false
         } else if self.backlog.notification_is_next() && !self.holds.notifications {
             self.backlog

@@ -121,14 +121,15 @@ impl Framing {
         out: &mut Vec<u8>,
         write: impl FnOnce(&mut Vec<u8>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let start = out.len();
+        let mut frame = Unfinished { start: out.len(), out };
         if let Shape::Prefix(_) = self.shape {
-            out.extend_from_slice(&[0; 4]);
+            frame.out.extend_from_slice(&[0; 4]);
         }
-        let content = out.len();
-        write(out)
-            .and_then(|()| Ok(self.seal(out, start, content)?))
-            .inspect_err(|_| out.truncate(start))
+        let content = frame.out.len();
+        write(frame.out)?;
+        self.seal(frame.out, frame.start, content)?;
+        frame.start = frame.out.len();
+        Ok(())
     }
 
     /// The payload's size, given that of the content.
@@ -155,6 +156,19 @@ impl Framing {
             Shape::ContentLength => content_length::seal(out, start, size),
         }
         Ok(())
+    }
+}
+
+/// Takes back a frame that was not finished, whether its writer failed or panicked.
+struct Unfinished<'a> {
+    out: &'a mut Vec<u8>,
+    start: usize,
+}
+
+impl Drop for Unfinished<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.out.truncate(self.start);
     }
 }
 

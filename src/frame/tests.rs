@@ -67,8 +67,8 @@ fn each_framing_writes_its_literal_bytes() {
         framings().map(|(framing, header)| encode(framing, header, b"0123456789").unwrap());
     let expected: [&[u8]; 5] = [
         b"\0\0\0\x0a0123456789",
-        b"\x0a\0\0\00123456789",
-        b"\xbe\xef\x01\x02\x0a\0\0\00123456789",
+        b"\x0a\0\0\x000123456789",
+        b"\xbe\xef\x01\x02\x0a\0\0\x000123456789",
         b"0123456789\n",
         b"Content-Length: 10\r\n\r\n0123456789",
     ];

@@ -60,6 +60,20 @@ impl Backlog {
         self.notifications.push_back((after, notification));
     }
 
+    /// Adds what arrived after everything that is here.
+    pub(crate) fn append(&mut self, mut later: Self) {
+        if self.is_empty() {
+            *self = later;
+            return;
+        }
+        let last_call = self.calls.back().map_or(0, |waiting| waiting.call.id.0);
+        later.notifications.iter_mut().for_each(|(after, _)| *after = last_call.max(*after));
+        self.calls.append(&mut later.calls);
+        self.notifications.append(&mut later.notifications);
+        self.call_bytes += later.call_bytes;
+        self.notification_bytes += later.notification_bytes;
+    }
+
     pub(crate) fn first_call(&self) -> Option<&Waiting> {
         self.calls.front()
     }

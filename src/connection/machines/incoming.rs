@@ -49,6 +49,11 @@ impl IncomingCalls {
         self.deadlines.push(deadline, id.0);
     }
 
+    #[inline]
+    pub(crate) fn contains(&self, id: IncomingId) -> bool {
+        self.active.contains_key(&id.0)
+    }
+
     pub(crate) fn get_mut(&mut self, id: IncomingId) -> Option<&mut Active> {
         self.active.get_mut(&id.0)
     }

@@ -95,8 +95,8 @@ impl OutgoingCalls {
     }
 
     #[inline]
-    pub(crate) fn insert(&mut self, id: CallId, timeout: Duration, paced: bool, now: Instant) {
-        let (wire, deadline) = (self.wire_id(id), now + timeout);
+    pub(crate) fn insert(&mut self, id: CallId, timeout: Duration, paced: bool, deadline: Instant) {
+        let wire = self.wire_id(id);
         self.pending
             .insert(wire, Pending { id, timeout, deadline, paced, unread: 0, uncredited: 0 });
         self.deadlines.push(deadline, wire);
@@ -238,7 +238,7 @@ mod tests {
     fn start(calls: &mut OutgoingCalls, paced: bool) -> CallId {
         let id = calls.peek();
         calls.take();
-        calls.insert(id, SECOND, paced, Instant::ZERO);
+        calls.insert(id, SECOND, paced, Instant::ZERO + SECOND);
         calls.line_up(id);
         id
     }

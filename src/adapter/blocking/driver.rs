@@ -1,0 +1,169 @@
+//! Who does a connection's I/O: whichever of the threads that wait on it holds the lead.
+
+use std::boxed::Box;
+use std::collections::VecDeque;
+use std::io;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+use std::time::Duration;
+
+use super::signal::Signal;
+use super::stream::{Io, Stream};
+use super::workers::Workers;
+use crate::adapter::pump::{Next, Pump};
+use crate::adapter::system_now;
+use crate::dialect::Side;
+use crate::service::{Endpoint, Lock, Peer, Seat};
+use crate::time::Instant;
+
+/// After this long without a look at the stream, it is read before any timer is believed.
+const STALE: Duration = Duration::from_millis(1);
+
+pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Result<super::Peer> {
+    let mut endpoint = stream.identify(endpoint);
+    let io = stream.open()?;
+    let is_passive = side == Side::Client && endpoint.routes.is_none() && !io.has_threads();
+    endpoint.config.passive |= is_passive;
+
+    let now = system_now();
+    let (peer, routes, seat) = endpoint.start(side, now, Some(Box::new(system_now)));
+    let lead = Box::new(Lead { pump: Pump::new(peer.clone(), io), looked_at: now, seat });
+    let baton = Lock::new(Baton { lead: Some(lead), followers: VecDeque::new() });
+    let driver = Arc::new(Driver { peer, baton, is_passive });
+    if !is_passive {
+        Workers::start(driver.clone(), routes)?;
+    }
+    Ok(super::Peer::new(driver, side))
+}
+
+pub(super) struct Driver {
+    pub(super) peer: Peer,
+    baton: Lock<Baton>,
+    /// Whether I/O happens only while the user waits.
+    pub(super) is_passive: bool,
+}
+
+struct Baton {
+    /// `None` while a thread has it.
+    lead: Option<Box<Lead>>,
+    followers: VecDeque<Arc<Signal>>,
+}
+
+struct Lead {
+    pump: Pump<Io>,
+    looked_at: Instant,
+    seat: Option<Box<dyn Seat>>,
+}
+
+impl Driver {
+    /// Waits for one of the connection's futures, doing its I/O meanwhile if no other thread is.
+    pub(super) fn block_on<F: Future>(&self, future: F) -> F::Output {
+        let mut waiter =
+            Waiter { driver: self, signal: Signal::current(), lead: None, is_following: false };
+        let waker = Waker::from(waiter.signal.clone());
+        let (mut future, mut cx) = (pin!(future), Context::from_waker(&waker));
+        loop {
+            waiter.signal.reset();
+            if let Poll::Ready(output) = future.as_mut().poll(&mut cx) {
+                // What this left in the output, such as a cancellation, should not wait for the
+                // next thread that leads.
+                if let Some(lead) = waiter.try_lead(false) {
+                    lead.pump.write(&mut cx);
+                }
+                return output;
+            }
+            let signal = waiter.signal.clone();
+            match waiter.try_lead(true) {
+                Some(lead) => lead.run(&self.peer, &signal, &mut cx, true),
+                None => signal.park(None),
+            }
+        }
+    }
+
+    /// Does the I/O that needs no waiting, if no other thread is doing it.
+    pub(super) fn catch_up(&self) {
+        let mut waiter =
+            Waiter { driver: self, signal: Signal::current(), lead: None, is_following: false };
+        let signal = waiter.signal.clone();
+        signal.reset();
+        if let Some(lead) = waiter.try_lead(false) {
+            lead.looked_at = Instant::ZERO;
+            lead.run(&self.peer, &signal, &mut Context::from_waker(&signal.clone().into()), false);
+        }
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        self.peer.shared.core.lock().abandon();
+    }
+}
+
+impl Lead {
+    /// Does I/O until `signal` is woken, or if it may not sleep, until there is none to do.
+    fn run(&mut self, peer: &Peer, signal: &Signal, cx: &mut Context<'_>, may_sleep: bool) {
+        let mut now = system_now();
+        loop {
+            let is_closed = {
+                let mut core = peer.shared.core.lock();
+                core.dispatch();
+                core.closed().is_some()
+            };
+            if is_closed {
+                self.seat = None;
+            }
+            if signal.is_woken() {
+                return;
+            }
+            let is_stale = self.looked_at == Instant::ZERO || now - self.looked_at > STALE;
+            self.looked_at = now;
+            self.pump.transport().into_iter().for_each(|io| io.begin_step(is_stale));
+            let Next::Sleep(until) = self.pump.step(cx) else { continue };
+            let timeout = until.map(|until| until - now);
+            match self.pump.transport() {
+                _ if !may_sleep => return,
+                Some(io) => io.sleep(signal, timeout),
+                None => signal.park(timeout),
+            }
+            now = system_now();
+            self.looked_at = now;
+        }
+    }
+}
+
+/// One thread's wait. When it ends, the lead passes on.
+struct Waiter<'a> {
+    driver: &'a Driver,
+    signal: Arc<Signal>,
+    lead: Option<Box<Lead>>,
+    is_following: bool,
+}
+
+impl Waiter<'_> {
+    /// If another thread leads and we `follow`, we are woken when it stops.
+    fn try_lead(&mut self, follow: bool) -> Option<&mut Lead> {
+        if self.lead.is_none() {
+            let mut baton = self.driver.baton.lock();
+            self.lead = baton.lead.take();
+            if self.lead.is_none() && follow && !self.is_following {
+                self.is_following = true;
+                baton.followers.push_back(self.signal.clone());
+            }
+        }
+        self.lead.as_deref_mut()
+    }
+}
+
+impl Drop for Waiter<'_> {
+    fn drop(&mut self) {
+        let mut baton = self.driver.baton.lock();
+        if self.is_following {
+            baton.followers.retain(|follower| !Arc::ptr_eq(follower, &self.signal));
+        }
+        baton.lead = baton.lead.take().or(self.lead.take());
+        if baton.lead.is_some() {
+            baton.followers.front().into_iter().for_each(Wake::wake_by_ref);
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! The adapter for plain threads and `std` streams.
+//!
+//! A client on a socket with no router starts no thread: each call does its I/O on the caller's.
+//! Such a client reads only while it waits for something, and says so in its hello. Any other
+//! connection has a thread of its own, and more while handlers run at the same time.
+//!
+//! ```no_run
+//! use hailwire::{Endpoint, Hail, Listener, Method, Router, blocking};
+//!
+//! const SHOUT: Method<String, String> = Method::new("shout");
+//!
+//! let router = Router::new().on(SHOUT, |_, text| Ok(text.to_uppercase()));
+//! let listener = Listener::bind("shout.sock")?;
+//! std::thread::spawn(|| blocking::serve(listener, Endpoint::new(Hail::json()).with_router(router)));
+//!
+//! let peer = blocking::connect("shout.sock", Hail::json())?;
+//! assert_eq!(peer.call(SHOUT, &"hi".into())?, "HI");
+//! # std::io::Result::Ok(())
+//! ```
+
+mod bridge;
+mod driver;
+mod peer;
+mod reconnect;
+mod serve;
+mod signal;
+#[cfg(unix)]
+mod socket;
+mod stream;
+mod workers;
+
+use std::io;
+use std::net::{TcpStream, ToSocketAddrs};
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+pub use self::peer::{Events, Items, Peer};
+pub use self::reconnect::Reconnecting;
+pub use self::serve::serve;
+pub use self::signal::wait;
+pub use self::stream::Stream;
+use super::net::{self, Address};
+use crate::dialect::Side;
+use crate::service::Endpoint;
+
+/// Connects to a server, and waits for the handshake.
+///
+/// # Errors
+/// If nothing answers within the handshake timeout, or the handshake fails.
+pub fn connect(address: impl Into<Address>, endpoint: impl Into<Endpoint>) -> io::Result<Peer> {
+    let (address, endpoint) = (address.into(), endpoint.into());
+    let stream = dial(&address, endpoint.config.handshake_timeout)
+        .map_err(|error| address.cannot("connect to", &error))?;
+    let peer = client(stream, endpoint)?;
+    peer.opened()?;
+    Ok(peer)
+}
+
+fn dial(address: &Address, timeout: Duration) -> io::Result<Stream> {
+    // The system takes neither zero nor "for ever".
+    let timeout = timeout.clamp(Duration::from_millis(1), Duration::from_secs(86_400));
+    match address {
+        Address::Tcp(host) => {
+            let mut outcome =
+                Err(io::Error::new(io::ErrorKind::NotFound, "the host has no address"));
+            for candidate in host.to_socket_addrs()? {
+                outcome = outcome.or_else(|_| TcpStream::connect_timeout(&candidate, timeout));
+            }
+            outcome.map(Stream::from)
+        }
+        #[cfg(unix)]
+        Address::Unix(path) => socket::connect_unix(path, timeout).map(Stream::from),
+        #[cfg(not(unix))]
+        Address::Unix(_) => Err(net::no_unix_sockets()),
+    }
+}
+
+/// Runs `command` as a server on its standard input and output, and waits for the handshake.
+///
+/// Closing the connection closes the child's input. Waiting for the child is left to you.
+///
+/// # Errors
+/// If the command cannot start or the handshake fails. The child is then killed.
+pub fn spawn(command: &mut Command, endpoint: impl Into<Endpoint>) -> io::Result<(Peer, Child)> {
+    let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+    let mut child = started.map_err(|error| net::cannot_run(command, &error))?;
+    let (output, input) =
+        child.stdout.take().zip(child.stdin.take()).ok_or(io::ErrorKind::BrokenPipe)?;
+    match client(Stream::split(output, input), endpoint)
+        .and_then(|peer| Ok(peer.opened().map(|_| peer)?))
+    {
+        Ok(peer) => Ok((peer, child)),
+        Err(error) => {
+            let _ = child.kill().and_then(|()| child.wait());
+            Err(error)
+        }
+    }
+}
+
+/// This process's standard input and output, as one stream. Print nothing else to the output.
+pub fn stdio() -> Stream {
+    Stream::split(io::stdin(), io::stdout())
+}
+
+/// Starts the client's side on `stream`.
+///
+/// # Errors
+/// If the system has no thread or descriptor to spare.
+pub fn client(stream: impl Into<Stream>, endpoint: impl Into<Endpoint>) -> io::Result<Peer> {
+    driver::start(Side::Client, stream.into(), endpoint.into())
+}
+
+/// Starts the server's side on `stream`. It is served in the background: wait for
+/// [`closed`](Peer::closed) if there is nothing else to do.
+///
+/// # Errors
+/// If the system has no thread or descriptor to spare.
+pub fn server(stream: impl Into<Stream>, endpoint: impl Into<Endpoint>) -> io::Result<Peer> {
+    driver::start(Side::Server, stream.into(), endpoint.into())
+}

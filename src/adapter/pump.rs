@@ -1,0 +1,178 @@
+//! Moving bytes between a transport and a connection. Every adapter does it through this.
+
+use std::cell::Cell;
+use std::io::{self, ErrorKind};
+use std::task::{Context, Poll};
+use std::vec::Vec;
+
+use crate::connection::State;
+use crate::error::CloseReason;
+use crate::service::Peer;
+use crate::time::Instant;
+
+/// A byte stream whose operations never block.
+pub(crate) trait Transport {
+    fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>>;
+    fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>>;
+    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
+    /// Flushes, and ends our direction of the stream.
+    fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
+}
+
+const READ_SIZE: usize = 64 << 10;
+
+std::thread_local! {
+    /// One read buffer serves all of a thread's connections, so an idle one holds none.
+    static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
+
+pub(crate) struct Pump<T> {
+    peer: Peer,
+    /// Dropped as soon as the connection is over, even if handlers are not.
+    transport: Option<T>,
+    needs_flush: bool,
+    shutdown_by: Option<Instant>,
+}
+
+/// What a driver does after a [`Pump::step`].
+pub(crate) enum Next {
+    /// Dispatches, and steps again.
+    Again,
+    /// Sleeps until it is woken, or this time.
+    Sleep(Option<Instant>),
+}
+
+impl<T: Transport> Pump<T> {
+    pub(crate) fn new(peer: Peer, transport: T) -> Self {
+        peer.shared.core.lock().set_transport(true);
+        Self { peer, transport: Some(transport), needs_flush: false, shutdown_by: None }
+    }
+
+    #[cfg(feature = "blocking")]
+    pub(crate) fn transport(&mut self) -> Option<&mut T> {
+        self.transport.as_mut()
+    }
+
+    /// Writes, reads and tells the time, in that order, so that a timer never fires on a reply
+    /// that is there to be read. Reading goes on while a write waits.
+    pub(crate) fn step(&mut self, cx: &mut Context<'_>) -> Next {
+        let mut progress = self.write(cx);
+        progress |= self.read(cx);
+
+        let mut core = self.peer.shared.core.lock();
+        let now = self.peer.now(&core);
+        progress |= core.handle_timeout(now);
+        if core.conn.state() == State::Closed && self.transport.is_some() {
+            let reason = core.conn.close_reason().cloned();
+            let deadline = *self.shutdown_by.get_or_insert(now + core.conn.config().close_timeout);
+            drop(core);
+            if self.shut_down(cx, reason).is_pending() && now < deadline {
+                return if progress { Next::Again } else { Next::Sleep(Some(deadline)) };
+            }
+            self.transport = None;
+            self.peer.shared.core.lock().set_transport(false);
+            return Next::Again;
+        }
+        if progress || !core.sleep(cx.waker()) {
+            Next::Again
+        } else {
+            Next::Sleep(core.poll_timeout())
+        }
+    }
+
+    /// Offers the transport all the output at once. Whether it took any, or failed.
+    pub(crate) fn write(&mut self, cx: &mut Context<'_>) -> bool {
+        let Some(transport) = &mut self.transport else { return false };
+        let mut core = self.peer.shared.core.lock();
+        let (mut progress, mut failure) = (false, None);
+        if !core.conn.output().is_empty() {
+            match retrying(cx, |cx| transport.poll_write(cx, core.conn.output())) {
+                Poll::Ready(Ok(0)) => failure = Some(ErrorKind::WriteZero.into()),
+                Poll::Ready(Ok(written)) => {
+                    let now = self.peer.now(&core);
+                    core.conn.consume_output(written, now);
+                    (progress, self.needs_flush) = (true, true);
+                }
+                Poll::Ready(Err(error)) => failure = Some(error),
+                Poll::Pending => {}
+            }
+        }
+        if self.needs_flush
+            && core.conn.output().is_empty()
+            && let Poll::Ready(flushed) = retrying(cx, |cx| transport.poll_flush(cx))
+        {
+            (self.needs_flush, failure) = (false, flushed.err());
+            core.flushed();
+        }
+        let Some(error) = failure else { return progress };
+        let now = self.peer.now(&core);
+        core.conn.handle_write_error(error, now);
+        self.needs_flush = false;
+        true
+    }
+
+    fn read(&mut self, cx: &mut Context<'_>) -> bool {
+        let Some(transport) = &mut self.transport else { return false };
+        if !self.peer.shared.core.lock().wants_input() {
+            return false;
+        }
+        let mut scratch = SCRATCH.try_with(Cell::take).unwrap_or_default();
+        scratch.resize(READ_SIZE, 0);
+        let read = retrying(cx, |cx| transport.poll_read(cx, &mut scratch));
+        if let Poll::Ready(read) = &read {
+            let mut core = self.peer.shared.core.lock();
+            let now = self.peer.now(&core);
+            match read {
+                Ok(0) => core.conn.handle_eof(now),
+                Ok(count) => core.conn.handle_input(scratch.get(..*count).unwrap_or_default(), now),
+                // A socket that the peer closed with our last words unread says this instead of EOF.
+                Err(error) if error.kind() == ErrorKind::ConnectionReset => {
+                    core.conn.handle_eof(now)
+                }
+                Err(error) => core.conn.handle_read_error(error, now),
+            }
+        }
+        let _ = SCRATCH.try_with(|cell| cell.set(scratch));
+        read.is_ready()
+    }
+
+    /// Errors are of no use by now: the connection has its reason already.
+    fn shut_down(&mut self, cx: &mut Context<'_>, reason: Option<CloseReason>) -> Poll<()> {
+        use CloseReason::*;
+        match (&mut self.transport, reason) {
+            (Some(transport), Some(Switched)) => {
+                retrying(cx, |cx| transport.poll_flush(cx)).map(drop)
+            }
+            // Our last words, be they a goodbye, a refusal or replies, may still be in a buffer.
+            (
+                Some(transport),
+                Some(Local | PeerClosed | Goodbye(_) | Refused(_) | Frame(_) | Protocol(_)),
+            ) => retrying(cx, |cx| transport.poll_shutdown(cx)).map(drop),
+            _ => Poll::Ready(()),
+        }
+    }
+}
+
+impl<T> Drop for Pump<T> {
+    fn drop(&mut self) {
+        self.transport = None;
+        self.peer.shared.core.lock().set_transport(false);
+    }
+}
+
+/// A stream that says `Interrupted` or `WouldBlock` has not promised to wake us, so we wake
+/// ourselves.
+fn retrying<T>(
+    cx: &mut Context<'_>,
+    operation: impl FnOnce(&mut Context<'_>) -> Poll<io::Result<T>>,
+) -> Poll<io::Result<T>> {
+    match operation(cx) {
+        Poll::Ready(Err(error))
+            if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) =>
+        {
+            cx.waker().wake_by_ref();
+            Poll::Pending
+        }
+        other => other,
+    }
+}

@@ -1,0 +1,194 @@
+//! The adapter for tokio. Each connection is one task, which also runs its handlers. Time is
+//! tokio's, so a paused clock is followed.
+//!
+//! Everything here must be called within a runtime that has I/O and time enabled.
+//!
+//! ```no_run
+//! use hailwire::{Endpoint, Hail, Listener, Method, Router};
+//!
+//! const SHOUT: Method<String, String> = Method::new("shout");
+//!
+//! # async fn run() -> std::io::Result<()> {
+//! let router = Router::new().on(SHOUT, |_, text| Ok(text.to_uppercase()));
+//! let endpoint = Endpoint::new(Hail::json()).with_router(router);
+//! tokio::spawn(hailwire::tokio::serve(Listener::bind("shout.sock")?, endpoint));
+//!
+//! let peer = hailwire::tokio::connect("shout.sock", Hail::json()).await?;
+//! assert_eq!(peer.call(SHOUT, &"hi".into()).await?, "HI");
+//! # Ok(()) }
+//! ```
+
+mod reconnect;
+mod serve;
+
+use std::any::Any;
+use std::io;
+use std::pin::Pin;
+use std::process::Stdio;
+use std::task::{Context, Poll};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+#[cfg(unix)]
+use tokio::net::UnixStream;
+use tokio::process::{Child, Command};
+
+pub use self::reconnect::Reconnecting;
+pub use self::serve::serve;
+use super::driver;
+use super::net::{self, Address};
+use super::pump::Transport;
+use crate::dialect::Side;
+use crate::error::CloseReason;
+use crate::service::{Endpoint, Peer, Threading};
+use crate::time::Instant;
+
+/// Connects to a server, and waits for the handshake.
+///
+/// # Errors
+/// If nothing answers within the handshake timeout, or the handshake fails.
+pub async fn connect(
+    address: impl Into<Address>,
+    endpoint: impl Into<Endpoint>,
+) -> io::Result<Peer> {
+    let (address, endpoint) = (address.into(), endpoint.into());
+    let timeout = endpoint.config.handshake_timeout;
+    let dialled = tokio::time::timeout(timeout, dial(&address, endpoint)).await;
+    let peer = dialled
+        .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
+        .map_err(|error| address.cannot("connect to", &error))?;
+    peer.opened().await?;
+    Ok(peer)
+}
+
+async fn dial(address: &Address, endpoint: Endpoint) -> io::Result<Peer> {
+    match address {
+        Address::Tcp(host) => Ok(client(TcpStream::connect(host).await?, endpoint)),
+        #[cfg(unix)]
+        Address::Unix(path) => loop {
+            match UnixStream::connect(path).await {
+                // The server's queue of connections is full, and there is no way to wait on it.
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    tokio::time::sleep(net::PAUSE).await
+                }
+                stream => return Ok(client(stream?, endpoint)),
+            }
+        },
+        #[cfg(not(unix))]
+        Address::Unix(_) => Err(net::no_unix_sockets()),
+    }
+}
+
+/// Runs `command` as a server on its standard input and output, and waits for the handshake.
+///
+/// Closing the connection closes the child's input. Waiting for the child is left to you.
+///
+/// # Errors
+/// If the command cannot start or the handshake fails. The child is then killed.
+pub async fn spawn(
+    command: &mut Command,
+    endpoint: impl Into<Endpoint>,
+) -> io::Result<(Peer, Child)> {
+    let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+    let mut child = started.map_err(|error| net::cannot_run(command.as_std(), &error))?;
+    let (output, input) =
+        child.stdout.take().zip(child.stdin.take()).ok_or(io::ErrorKind::BrokenPipe)?;
+    let peer = client(tokio::io::join(output, input), endpoint);
+    if let Err(reason) = peer.opened().await {
+        let _ = child.kill().await;
+        return Err(reason.into());
+    }
+    Ok((peer, child))
+}
+
+/// This process's standard input and output, as one stream. Print nothing else to the output.
+///
+/// tokio reads standard input on a thread that its runtime waits for. If the peer may keep that
+/// input open after the close, end with [`std::process::exit`].
+pub fn stdio() -> impl AsyncRead + AsyncWrite + Send + Unpin {
+    tokio::io::join(tokio::io::stdin(), tokio::io::stdout())
+}
+
+/// Starts the client's side on `stream`, in a new task.
+///
+/// # Panics
+/// Outside a tokio runtime.
+pub fn client(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    endpoint: impl Into<Endpoint>,
+) -> Peer {
+    start(Side::Client, stream, endpoint.into())
+}
+
+/// Starts the server's side on `stream`, in a new task.
+///
+/// # Panics
+/// Outside a tokio runtime.
+pub fn server(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    endpoint: impl Into<Endpoint>,
+) -> Peer {
+    start(Side::Server, stream, endpoint.into())
+}
+
+fn start(
+    side: Side,
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    endpoint: Endpoint,
+) -> Peer {
+    let socket: &dyn Any = &stream;
+    if let Some(socket) = socket.downcast_ref::<TcpStream>() {
+        // Writes are gathered here already. A socket that refuses the option is only slower.
+        let _ = socket.set_nodelay(true);
+    }
+    #[cfg(unix)]
+    let endpoint = match socket.downcast_ref::<UnixStream>() {
+        Some(socket) => net::identify(endpoint, socket),
+        None => endpoint,
+    };
+    let (peer, driver) = attach(side, stream, endpoint);
+    tokio::spawn(driver);
+    peer
+}
+
+/// Starts either side on `stream`, and gives you its driver to poll instead of spawning it.
+///
+/// This is for a stream or handlers that are not `Send`, and for a borrowed stream that you want
+/// back after a [switch](CloseReason::Switched). Dropping the driver closes the connection at once.
+pub fn attach<IO, T>(
+    side: Side,
+    stream: IO,
+    endpoint: impl Into<Endpoint<T>>,
+) -> (Peer, impl Future<Output = CloseReason>)
+where
+    IO: AsyncRead + AsyncWrite + Unpin,
+    T: Threading,
+{
+    driver::attach(side, Stream(stream), endpoint.into(), clock(), tokio::time::sleep)
+}
+
+fn clock() -> impl Fn() -> Instant + Clone + Send + Sync {
+    let origin = tokio::time::Instant::now();
+    move || Instant::ZERO + origin.elapsed()
+}
+
+struct Stream<IO>(IO);
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Transport for Stream<IO> {
+    fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>> {
+        let mut buffer = ReadBuf::new(buffer);
+        Pin::new(&mut self.0).poll_read(cx, &mut buffer).map_ok(|()| buffer.filled().len())
+    }
+
+    fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.0).poll_write(cx, bytes)
+    }
+
+    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_flush(cx)
+    }
+
+    fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_shutdown(cx)
+    }
+}

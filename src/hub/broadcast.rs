@@ -1,0 +1,100 @@
+//! One event to many clients, with none of them able to hold up the rest.
+
+use alloc::vec::Vec;
+use core::cell::RefCell;
+
+use super::{Hub, Lag};
+use crate::codec::{Body, CodecError, Encode, Writer};
+use crate::connection::{Connection, State};
+use crate::error::{CloseReason, SendError};
+use crate::method::{Callable, usage};
+use crate::service::Peer;
+use crate::time::Instant;
+
+impl Hub {
+    /// Sends an event to every subscriber, and says how many took it. It never waits: a subscriber
+    /// with no room is dealt with as [`Lag`] says. The body is encoded once for each format in use.
+    ///
+    /// # Errors
+    /// If the event cannot be sent to any subscriber: the dialect has no events, or the body cannot
+    /// be encoded or is too large. A subscriber whose own limit alone is too low has lost the event.
+    pub fn broadcast<P, T>(&self, topic: T, body: &P) -> Result<usize, SendError>
+    where
+        P: Encode + ?Sized,
+        T: Callable<P, usage::Notify>,
+    {
+        self.broadcast_where(topic, body, |_| true)
+    }
+
+    /// Like [`broadcast`](Self::broadcast), to the subscribers that `filter` picks.
+    ///
+    /// # Errors
+    /// As for [`broadcast`](Self::broadcast).
+    pub fn broadcast_where<P, T>(
+        &self,
+        topic: T,
+        body: &P,
+        filter: impl FnMut(&Peer) -> bool,
+    ) -> Result<usize, SendError>
+    where
+        P: Encode + ?Sized,
+        T: Callable<P, usage::Notify>,
+    {
+        let mut clients = self.clients();
+        clients.retain(filter);
+        self.send_to(&clients, topic.wire_name(), &Once { value: body, bodies: RefCell::default() })
+    }
+
+    fn send_to(&self, clients: &[Peer], name: &str, body: &dyn Encode) -> Result<usize, SendError> {
+        let (mut sent, mut refused) = (0, Vec::new());
+        for peer in clients {
+            let mut core = peer.shared.core.lock();
+            if core.conn.state() != State::Open || !core.conn.is_subscribed() {
+                continue;
+            }
+            let now = peer.now(&core);
+            match core.conn.notify(name, body, now) {
+                Ok(()) => sent += 1,
+                Err(SendError::Blocked { .. }) => self.miss(&mut core.conn, now),
+                Err(error) => refused.push((peer, error)),
+            }
+            core.touch();
+        }
+        if sent == 0
+            && let Some((_, error)) = refused.pop()
+        {
+            return Err(error);
+        }
+        refused
+            .into_iter()
+            .for_each(|(peer, _)| peer.act(|core, now| self.miss(&mut core.conn, now)));
+        Ok(sent)
+    }
+
+    fn miss(&self, conn: &mut Connection, now: Instant) {
+        if self.0.config.lag == Lag::Close || conn.report_lost(now).is_err() {
+            conn.terminate(CloseReason::Lagged(conn.config().max_output));
+        }
+    }
+}
+
+/// A value that is encoded the first time that each format is asked for, and copied after that.
+struct Once<'a, P: ?Sized> {
+    value: &'a P,
+    bodies: RefCell<Vec<Body>>,
+}
+
+impl<P: Encode + ?Sized> Encode for Once<'_, P> {
+    fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
+        let mut bodies = self.bodies.borrow_mut();
+        if !bodies.iter().any(|body| body.format() == writer.format()) {
+            bodies.push(Body::from_value(writer.format(), self.value)?);
+        }
+        let format = writer.format();
+        bodies
+            .iter()
+            .filter(|body| body.format() == format)
+            .for_each(|body| writer.write_trusted(body.as_bytes()));
+        Ok(())
+    }
+}

@@ -1,0 +1,167 @@
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use core::fmt;
+
+use super::identity::{Credentials, Identity, Role};
+use super::lock::Lock;
+use super::peer::Peer;
+use super::router::{Router, Routes, Threaded, Threading};
+use super::shared::{Clock, Core, Shared};
+use crate::connection::{Config, Connection, Event};
+use crate::dialect::{Dialect, Side};
+use crate::time::Instant;
+
+pub(super) type Observer = Arc<dyn Fn(&Event) + Send + Sync>;
+
+/// A client's place in a hub, which it leaves when this is dropped.
+#[cfg(feature = "std")]
+pub(crate) trait Seat: Send + Sync {
+    fn occupy(&mut self, peer: &Peer);
+}
+
+#[cfg(not(feature = "std"))]
+pub(crate) trait Seat {
+    fn occupy(&mut self, peer: &Peer);
+}
+
+/// What one end of a connection is: its dialect, its limits and its handlers.
+///
+/// Wherever an endpoint is wanted, a bare dialect will do.
+///
+/// ```
+/// use hailwire::{Config, Endpoint, Hail, Router};
+///
+/// let endpoint = Endpoint::new(Hail::json())
+///     .with_config(Config::default().with_max_in_flight(64))
+///     .with_router(Router::new());
+/// ```
+pub struct Endpoint<T: Threading = Threaded> {
+    dialect: Arc<dyn Fn() -> Box<dyn Dialect> + Send + Sync>,
+    pub(crate) config: Config,
+    pub(crate) routes: Option<Routes<T>>,
+    observer: Option<Observer>,
+    pub(crate) identity: Identity,
+    pub(crate) peer_uid: Option<u32>,
+    pub(crate) seat: Option<Box<dyn Seat>>,
+}
+
+impl Endpoint {
+    /// An end with the default limits and no handlers. Each connection gets a clone of `dialect`.
+    pub fn new(dialect: impl Dialect + Clone + Sync) -> Self {
+        Self {
+            dialect: Arc::new(move || Box::new(dialect.clone())),
+            config: Config::default(),
+            routes: None,
+            observer: None,
+            identity: Identity::default(),
+            peer_uid: None,
+            seat: None,
+        }
+    }
+}
+
+impl<D: Dialect + Clone + Sync> From<D> for Endpoint {
+    fn from(dialect: D) -> Self {
+        Self::new(dialect)
+    }
+}
+
+impl<T: Threading> Endpoint<T> {
+    /// Sets the limits and timeouts.
+    #[must_use]
+    pub fn with_config(self, config: Config) -> Self {
+        Self { config, ..self }
+    }
+
+    /// Sets the handlers. The names of their methods join the capabilities in our hello.
+    #[must_use]
+    pub fn with_router<S, U: Threading>(self, router: Router<S, U>) -> Endpoint<U> {
+        let Self { dialect, config, observer, identity, peer_uid, seat, .. } = self;
+        Endpoint {
+            dialect,
+            config,
+            routes: Some(router.into_routes()),
+            observer,
+            identity,
+            peer_uid,
+            seat,
+        }
+    }
+
+    /// Shows `observer` every [`Event`], for logging. This is how to learn of skipped frames.
+    ///
+    /// It runs with the connection locked, so it must be quick and must not use the [`Peer`].
+    #[must_use]
+    pub fn with_observer(self, observer: impl Fn(&Event) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Arc::new(observer)), ..self }
+    }
+
+    /// Talks only to a peer that runs as user `uid`. With any other, or one whose credentials are
+    /// unknown, the connection closes as [`Refused`](crate::CloseReason::Refused) before a byte is
+    /// sent.
+    #[must_use]
+    pub fn with_peer_uid(self, uid: u32) -> Self {
+        Self { peer_uid: Some(uid), ..self }
+    }
+
+    /// Says who the peer is, for a stream that the adapter cannot ask. Its role follows by
+    /// [`Role::of`]. An endpoint that a [`Hub`](crate::Hub) has admitted keeps what it has.
+    #[must_use]
+    pub fn with_credentials(mut self, credentials: Credentials) -> Self {
+        if self.identity.client.is_none() {
+            self.identity.credentials = Some(credentials);
+            self.identity.role = Role::of(self.identity.credentials);
+        }
+        self
+    }
+
+    /// Starts a connection. The seat must be kept until it has closed.
+    pub(crate) fn start(
+        self,
+        side: Side,
+        now: Instant,
+        clock: Option<Clock>,
+    ) -> (Peer, Routes<T>, Option<Box<dyn Seat>>) {
+        let Self { dialect, mut config, routes, observer, identity, peer_uid, mut seat } = self;
+        let routes = routes.unwrap_or_default();
+        let given = config.capabilities.clone();
+        let methods =
+            routes.index.methods().filter(|name| !given.iter().any(|given| given == name));
+        config.capabilities = given.iter().cloned().chain(methods.map(Into::into)).collect();
+        config.number = identity.client.map_or(0, u64::from);
+
+        let mut conn = Connection::new(side, dialect(), config, now);
+        let found = identity.credentials.map(|credentials| credentials.uid);
+        if let Some(wanted) = peer_uid.filter(|wanted| Some(*wanted) != found) {
+            let found = found.map_or("an unknown user".into(), |uid| alloc::format!("uid {uid}"));
+            conn.terminate(crate::CloseReason::Refused(alloc::format!(
+                "the peer runs as {found}, not as uid {wanted}"
+            )));
+        }
+        let core = Lock::new(Core::new(conn, routes.index.clone(), identity, observer));
+        let peer = Peer::new(Shared { core, clock, identity });
+        seat.iter_mut().for_each(|seat| seat.occupy(&peer));
+        (peer, routes, seat)
+    }
+}
+
+impl<T: Threading> Clone for Endpoint<T> {
+    /// A place in a hub is for one connection, so the clone has none.
+    fn clone(&self) -> Self {
+        Self {
+            dialect: self.dialect.clone(),
+            config: self.config.clone(),
+            routes: self.routes.clone(),
+            observer: self.observer.clone(),
+            identity: if self.seat.is_some() { Identity::default() } else { self.identity },
+            peer_uid: self.peer_uid,
+            seat: None,
+        }
+    }
+}
+
+impl<T: Threading> fmt::Debug for Endpoint<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Endpoint").field("config", &self.config).finish_non_exhaustive()
+    }
+}

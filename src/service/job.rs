@@ -1,0 +1,191 @@
+//! One run of a handler, which ends in a reply whatever the handler does.
+
+#![allow(
+    unreachable_pub,
+    missing_debug_implementations,
+    reason = "the sealed `Threading` trait names these types"
+)]
+
+use alloc::boxed::Box;
+use core::pin::Pin;
+use core::task::{Context, Poll};
+
+use super::peer::Peer;
+use super::router::{Routes, Threading};
+use super::waiters::{Ticket, Wait};
+use crate::codec::{Body, CodecError, Encode, Writer};
+use crate::dialect::{Call, IncomingId, Notification};
+use crate::failure::{Failure, FailureKind};
+use crate::method::MethodError;
+use crate::time::Instant;
+
+#[derive(Debug)]
+pub(crate) struct Job {
+    pub(super) handler: usize,
+    pub(super) request: Request,
+}
+
+#[derive(Clone, Debug)]
+pub enum Request {
+    Call(Call),
+    Event(Notification),
+}
+
+impl Request {
+    #[inline]
+    pub(super) fn call_id(&self) -> Option<IncomingId> {
+        match self {
+            Self::Call(call) => Some(call.id()),
+            Self::Event(_) => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn body(&self) -> &Body {
+        match self {
+            Self::Call(call) => call.body(),
+            Self::Event(event) => event.body(),
+        }
+    }
+}
+
+/// How a handler's run stands when its function has returned.
+pub enum Started<T: ?Sized> {
+    /// It is over, and has been [`finish`]ed.
+    Finished,
+    /// It goes on in this task.
+    Task(Pin<Box<T>>),
+}
+
+/// An async handler's future, with the types of its outcome erased.
+pub trait Task {
+    /// When this is ready, the run has been [`finish`]ed.
+    fn drive(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        peer: &Peer,
+        call: Option<IncomingId>,
+    ) -> Poll<()>;
+}
+
+impl<R: Encode, E: MethodError, F: Future<Output = Result<R, E>>> Task for F {
+    fn drive(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        peer: &Peer,
+        call: Option<IncomingId>,
+    ) -> Poll<()> {
+        self.poll(cx).map(|outcome| finish(peer, call, outcome))
+    }
+}
+
+/// Sends the handler's outcome if it was handling a call, and frees its place.
+#[inline]
+pub(super) fn finish<R: Encode, E: MethodError>(
+    peer: &Peer,
+    call: Option<IncomingId>,
+    outcome: Result<R, E>,
+) {
+    // An error from the connection is the call's having ended, or has been sent in the reply's place.
+    match outcome {
+        Ok(result) => peer.act(|core, now| {
+            let _ = call.map(|id| core.conn.reply(id, &NoPanic(&result), now));
+            core.finish_job(call);
+        }),
+        Err(error) => {
+            let format = peer.shared.core.lock().conn.rules().format;
+            let failure = error.into_failure(format);
+            peer.act(|core, now| {
+                let _ = call.map(|id| core.conn.fail(id, &failure, now));
+                core.finish_job(call);
+            });
+        }
+    }
+}
+
+fn finish_panicked(peer: &Peer, call: Option<IncomingId>) {
+    // The panic's message stays in this process's log: it may say more than the peer should know.
+    finish::<(), _>(peer, call, Err(Failure::of(FailureKind::Internal, "the handler panicked")));
+}
+
+/// `None` if `run` panics. Without `std` a panic cannot be caught.
+#[inline]
+fn catching<T>(run: impl FnOnce() -> T) -> Option<T> {
+    #[cfg(feature = "std")]
+    return std::panic::catch_unwind(core::panic::AssertUnwindSafe(run)).ok();
+    #[cfg(not(feature = "std"))]
+    Some(run())
+}
+
+struct NoPanic<'a, R>(&'a R);
+
+impl<R: Encode> Encode for NoPanic<'_, R> {
+    fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
+        catching(|| self.0.encode(writer))
+            .unwrap_or_else(|| Err(CodecError::mismatch("its encoder panicked")))
+    }
+}
+
+impl<T: Threading> Routes<T> {
+    /// Runs a plain handler to its end, or an async one up to its future.
+    #[inline]
+    pub(crate) fn start(&self, peer: &Peer, Job { handler, request }: Job) -> Option<Running<T>> {
+        let (call, handler) = (request.call_id(), self.handlers.get(handler)?);
+        match catching(|| T::run(handler, peer, request)) {
+            Some(Started::Finished) => None,
+            Some(Started::Task(task)) => {
+                Some(Running { task, peer: peer.clone(), call, ticket: None })
+            }
+            None => {
+                finish_panicked(peer, call);
+                None
+            }
+        }
+    }
+}
+
+/// An async handler. When its call is cancelled it is polled once more, so that it can notice, and
+/// is then dropped.
+pub(crate) struct Running<T: Threading> {
+    task: Pin<Box<T::Task>>,
+    peer: Peer,
+    call: Option<IncomingId>,
+    ticket: Option<Ticket>,
+}
+
+impl<T: Threading> Future for Running<T> {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let Self { task, peer, call, ticket } = self.get_mut();
+        let mut is_last = false;
+        loop {
+            match catching(|| task.as_mut().drive(cx, peer, *call)) {
+                Some(Poll::Pending) => {}
+                Some(Poll::Ready(())) => return Poll::Ready(()),
+                None => {
+                    finish_panicked(peer, *call);
+                    return Poll::Ready(());
+                }
+            }
+            let Some(id) = *call else { return Poll::Pending };
+            let mut core = peer.shared.core.lock();
+            if is_last {
+                core.finish_job(*call);
+                return Poll::Ready(());
+            } else if core.conn.awaits_reply(id) {
+                core.waiters.register(ticket, Wait::End(id), cx.waker(), Instant::NEVER);
+                return Poll::Pending;
+            }
+            is_last = true;
+        }
+    }
+}
+
+impl<T: Threading> Drop for Running<T> {
+    fn drop(&mut self) {
+        if let Some(ticket) = self.ticket {
+            self.peer.shared.core.lock().waiters.remove(ticket);
+        }
+    }
+}

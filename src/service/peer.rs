@@ -1,0 +1,324 @@
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::fmt;
+use core::time::Duration;
+
+use bytes::Bytes;
+
+use super::events::Events;
+use super::identity::Identity;
+use super::items::Items;
+use super::shared::{Core, Shared, Slot};
+use super::waiters::Wait;
+use super::waiting::Reply;
+use crate::codec::{Body, DecodeOwned, Encode};
+use crate::connection::{Batch, CallId, CallOptions, Counters, State};
+use crate::dialect::{Hello, Liveness};
+use crate::error::{CallError, CloseReason, SendError};
+use crate::method::{Callable, MethodError, usage};
+use crate::time::Instant;
+
+/// A handle on one connection, for talking to its other end. It is cheap to clone.
+///
+/// Every future here is cancel-safe: dropping one before it is ready sends nothing, or cancels its
+/// call. A client's connection closes gracefully when its last handle is dropped. A server's lives
+/// until the client leaves.
+#[derive(Clone)]
+pub struct Peer {
+    pub(crate) shared: Arc<Shared>,
+    owner: Option<Arc<Owner>>,
+    pub(super) options: CallOptions,
+}
+
+/// Closes the connection when it is dropped.
+struct Owner(Peer);
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        self.0.start_close("");
+    }
+}
+
+/// Calling and notifying.
+impl Peer {
+    /// Calls a [`Method`](crate::Method) and gives its result. With a plain name in its place, the
+    /// result is an undecoded [`Body`].
+    ///
+    /// It waits for room if too much is in flight, and that wait counts against the timeout.
+    ///
+    /// # Errors
+    /// See [`CallError`].
+    pub async fn call<P, M>(&self, method: M, params: &P) -> Result<M::Output, CallError<M::Error>>
+    where
+        P: Encode + ?Sized,
+        M: Callable<P>,
+    {
+        typed_result(self.call_untyped(method.wire_name(), params).await)
+    }
+
+    async fn call_untyped<P: Encode + ?Sized>(
+        &self,
+        method: &str,
+        params: &P,
+    ) -> Result<Body, CallError> {
+        let id = self.start_call(method, params, false).await?;
+        Reply { peer: self, id: Some(id) }.await
+    }
+
+    /// Calls a [`Streaming`](crate::Streaming) method. The timeout bounds each wait for an item.
+    ///
+    /// # Errors
+    /// If the call cannot be sent. How it ends comes through the stream.
+    pub async fn stream<P, M>(
+        &self,
+        method: M,
+        params: &P,
+    ) -> Result<Items<M::Item, M::Output, M::Error>, CallError<M::Error>>
+    where
+        P: Encode + ?Sized,
+        M: Callable<P, usage::Stream>,
+    {
+        let id = self.start_call(method.wire_name(), params, true).await.map_err(typed_error)?;
+        Ok(Items::new(self.clone(), id))
+    }
+
+    /// Sends calls and events in one frame, and gives the calls' outcomes in order.
+    ///
+    /// # Errors
+    /// If the batch cannot be sent.
+    pub async fn call_batch(
+        &self,
+        batch: &Batch<'_>,
+    ) -> Result<Vec<Result<Body, CallError>>, CallError> {
+        let ids = self.in_call_turn(|core, options, _, now| {
+            let ids = core.conn.call_batch(batch, options, now)?;
+            core.calls.extend(ids.iter().map(|id| (*id, Slot::default())));
+            Ok(ids)
+        });
+        let replies: Vec<_> =
+            ids.await?.into_iter().map(|id| Reply { peer: self, id: Some(id) }).collect();
+        let mut results = Vec::with_capacity(replies.len());
+        for reply in replies {
+            results.push(reply.await);
+        }
+        Ok(results)
+    }
+
+    /// Sends an event under a [`Topic`](crate::Topic) or a plain name. It waits for room, and
+    /// returns once the event is in the output: [`close`](Self::close) before you exit.
+    ///
+    /// # Errors
+    /// If the dialect has no events, the connection is closing, or the body cannot be sent.
+    pub async fn notify<P, T>(&self, topic: T, body: &P) -> Result<(), SendError>
+    where
+        P: Encode + ?Sized,
+        T: Callable<P, usage::Notify>,
+    {
+        let name = topic.wire_name();
+        self.send_when_room(Wait::EventTurn, move |core, now| core.conn.notify(name, body, now))
+            .await
+    }
+
+    /// Like [`notify`](Self::notify), for code that cannot wait, such as a plain handler.
+    ///
+    /// # Errors
+    /// Also [`SendError::Blocked`] if there is no room now.
+    pub fn try_notify<P, T>(&self, topic: T, body: &P) -> Result<(), SendError>
+    where
+        P: Encode + ?Sized,
+        T: Callable<P, usage::Notify>,
+    {
+        self.act(|core, now| core.conn.notify(topic.wire_name(), body, now))
+    }
+
+    /// The peer's events that no handler takes.
+    pub fn events(&self) -> Events {
+        Events::new(self.clone())
+    }
+
+    /// Asks the server for its broadcasts.
+    ///
+    /// # Errors
+    /// As for [`call`](Self::call), and if the dialect has no subscriptions.
+    pub async fn subscribe(&self) -> Result<(), CallError> {
+        self.set_subscribed(true).await
+    }
+
+    /// Asks the server to stop its broadcasts.
+    ///
+    /// # Errors
+    /// As for [`subscribe`](Self::subscribe).
+    pub async fn unsubscribe(&self) -> Result<(), CallError> {
+        self.set_subscribed(false).await
+    }
+
+    async fn set_subscribed(&self, subscribed: bool) -> Result<(), CallError> {
+        let method = self.shared.core.lock().conn.subscription_method(subscribed)?;
+        self.call_untyped(method, &()).await.map(drop)
+    }
+
+    /// Pings the peer, and gives the round trip.
+    ///
+    /// # Errors
+    /// As for [`call`](Self::call), and if the dialect has no ping that is answered.
+    pub async fn ping(&self) -> Result<Duration, CallError> {
+        self.opened().await.map_err(CallError::Closed)?;
+        let (pongs, timeout, deadline) = self
+            .send_when_room(Wait::EventTurn, |core, now| {
+                if core.conn.rules().liveness == Liveness::Beat {
+                    return Err(SendError::Unsupported("a ping that is answered"));
+                }
+                let timeout = self.timeout(core);
+                core.conn.ping(now).map(|()| (core.pongs, timeout, now + timeout))
+            })
+            .await?;
+        self.wait_until(Wait::Status, deadline, |core| match core.conn.round_trip() {
+            Some(round_trip) if core.pongs > pongs => Some(Ok(round_trip)),
+            _ if self.now(core) >= deadline => Some(Err(CallError::TimedOut(timeout))),
+            _ => core.conn.close_reason().cloned().map(|reason| Err(CallError::Closed(reason))),
+        })
+        .await
+    }
+
+    /// A handle on the same connection whose calls have this timeout.
+    #[must_use]
+    pub fn with_timeout(&self, timeout: Duration) -> Self {
+        Self { options: self.options.with_timeout(timeout), ..self.clone() }
+    }
+}
+
+/// Opening and closing.
+impl Peer {
+    /// Waits for the handshake, and gives what the peer said of itself. Calls need not wait for it.
+    ///
+    /// # Errors
+    /// If the connection closes first.
+    pub async fn opened(&self) -> Result<Hello, CloseReason> {
+        self.wait(Wait::Status, |core| match core.conn.peer_hello() {
+            Some(hello) => Some(Ok(hello.clone())),
+            None => core.closed().cloned().map(Err),
+        })
+        .await
+    }
+
+    /// Closes gracefully and waits until that is done: calls in flight finish, and the output is
+    /// flushed, within the close timeout.
+    pub async fn close(&self) -> CloseReason {
+        self.start_close("");
+        self.closed().await
+    }
+
+    /// Starts a graceful close, saying goodbye with `reason`. A handler uses this, since a close
+    /// waits for the handler.
+    pub fn start_close(&self, reason: &str) {
+        self.act(|core, now| core.conn.close(reason, now));
+    }
+
+    /// Closes at once. Pending calls fail, and unsent output is dropped.
+    pub fn abort(&self) {
+        self.act(|core, now| core.conn.abort(now));
+    }
+
+    /// Waits until the connection has closed, and gives the reason.
+    pub async fn closed(&self) -> CloseReason {
+        self.wait(Wait::Status, |core| core.closed().cloned()).await
+    }
+
+    /// Hands over the bytes that were read past a [switch](CloseReason::Switched) of protocol.
+    pub fn take_unread(&self) -> Bytes {
+        self.shared.core.lock().conn.take_unread()
+    }
+}
+
+/// Getters.
+impl Peer {
+    /// Who the peer is.
+    pub fn identity(&self) -> Identity {
+        self.shared.identity
+    }
+
+    /// What the peer said of itself, once the handshake is done.
+    pub fn hello(&self) -> Option<Hello> {
+        self.shared.core.lock().conn.peer_hello().cloned()
+    }
+
+    /// Where the connection is in its life.
+    pub fn state(&self) -> State {
+        self.shared.core.lock().conn.state()
+    }
+
+    /// The round trip of the latest ping that was answered.
+    pub fn round_trip(&self) -> Option<Duration> {
+        self.shared.core.lock().conn.round_trip()
+    }
+
+    /// What the connection has done so far.
+    pub fn counters(&self) -> Counters {
+        self.shared.core.lock().conn.counters()
+    }
+}
+
+impl Peer {
+    pub(super) fn new(shared: Shared) -> Self {
+        Self { shared: Arc::new(shared), owner: None, options: CallOptions::default() }
+    }
+
+    /// A handle that, with its clones, keeps the connection open.
+    #[cfg(any(feature = "futures-io", feature = "tokio"))]
+    pub(crate) fn owning(&self) -> Self {
+        Self { owner: Some(Arc::new(Owner(self.clone()))), ..self.clone() }
+    }
+
+    #[inline]
+    pub(crate) fn now(&self, core: &Core) -> Instant {
+        self.shared.clock.as_ref().map_or(core.conn.now(), |clock| clock())
+    }
+
+    /// Changes the connection, and tells its driver.
+    #[inline]
+    pub(crate) fn act<T>(&self, change: impl FnOnce(&mut Core, Instant) -> T) -> T {
+        let mut core = self.shared.core.lock();
+        let now = self.now(&core);
+        let outcome = change(&mut core, now);
+        core.touch();
+        outcome
+    }
+
+    /// Cancels a call whose outcome nobody will read.
+    pub(super) fn forget(&self, id: CallId) {
+        self.act(|core, now| {
+            core.calls.remove(&id);
+            core.conn.cancel(id, now);
+        });
+    }
+
+    pub(super) fn timeout(&self, core: &Core) -> Duration {
+        self.options.timeout.unwrap_or(core.conn.config().call_timeout)
+    }
+}
+
+impl fmt::Debug for Peer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Peer").field("identity", &self.identity()).finish_non_exhaustive()
+    }
+}
+
+#[inline]
+pub(super) fn typed_result<R: DecodeOwned, E: MethodError>(
+    result: Result<Body, CallError>,
+) -> Result<R, CallError<E>> {
+    Ok(result.map_err(typed_error)?.decode()?)
+}
+
+fn typed_error<E: MethodError>(error: CallError) -> CallError<E> {
+    match error {
+        CallError::Failed(failure) | CallError::Rejected(failure) => {
+            E::from_failure(failure).map_or_else(CallError::Rejected, CallError::Failed)
+        }
+        CallError::TimedOut(timeout) => CallError::TimedOut(timeout),
+        CallError::Cancelled => CallError::Cancelled,
+        CallError::Closed(reason) => CallError::Closed(reason),
+        CallError::NotSent(error) => CallError::NotSent(error),
+        CallError::BadReply(error) => CallError::BadReply(error),
+    }
+}
