@@ -3,7 +3,9 @@ use core::fmt;
 
 use bytes::Bytes;
 
-use super::{ByRef, CodecError, Decode, Encode, Format, MAX_DEPTH, Writer};
+use super::{
+    ByRef, CodecError, CodecErrorKind, Decode, DecodeOwned, Encode, Format, MAX_DEPTH, Writer,
+};
 use crate::text::{self, Shown};
 
 /// The bytes of some parameters, a result or an event, not yet decoded.
@@ -46,6 +48,23 @@ impl Body {
     /// If the body is malformed, nested too deep, or does not fit `T`.
     pub fn decode<'a, T: Decode<'a>>(&'a self) -> Result<T, CodecError> {
         T::decode(self)
+    }
+
+    /// Reads a declared parameter or result, allowing for the many ways that wires spell "nothing":
+    /// a type that holds nothing ignores what came, and `{}`, `[]` and `null` stand in for each other
+    /// where only one of them fits.
+    #[inline]
+    pub(crate) fn decode_declared<T: DecodeOwned>(&self) -> Result<T, CodecError> {
+        self.decode().or_else(|error| {
+            let instead = match self.as_bytes() {
+                _ if error.kind() != CodecErrorKind::Mismatch => return Err(error),
+                _ if self.decode() == Ok(()) => "{}",
+                b"{}" | b"[]" => "null",
+                _ if size_of::<T>() == 0 => "null",
+                _ => return Err(error),
+            };
+            Self::new(Format::Json, instead).decode().map_err(|_| error)
+        })
     }
 
     /// The format of the bytes.

@@ -9,7 +9,7 @@ mod cbor;
 pub mod json;
 #[cfg(test)]
 mod tests;
-#[cfg(any(feature = "cbor", feature = "sqry", feature = "yerd", feature = "shepherd"))]
+#[cfg(any(feature = "cbor", feature = "yerd", feature = "shepherd"))]
 pub(crate) mod tree;
 
 use alloc::boxed::Box;

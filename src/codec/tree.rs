@@ -37,7 +37,7 @@ impl Tree {
     }
 
     /// Sorts members bytewise at every depth. Of repeated keys the last wins.
-    #[cfg(any(feature = "sqry", feature = "yerd", feature = "shepherd"))]
+    #[cfg(any(feature = "yerd", feature = "shepherd"))]
     pub(crate) fn sort_keys(&mut self) {
         match self {
             Self::Array(items) => items.iter_mut().for_each(Self::sort_keys),

@@ -347,7 +347,7 @@ impl Connection {
         let needs_subscription = self.rules.subscription.is_some_and(|methods| methods.required);
         if !self.rules.notifies {
             Err(SendError::Unsupported("events from this end"))
-        } else if needs_subscription && self.side() == Side::Server && !self.subscribed {
+        } else if needs_subscription && self.side() == Side::Server && !self.is_subscribed() {
             Err(SendError::NotSubscribed)
         } else {
             Ok(())

@@ -31,7 +31,7 @@ use self::machines::incoming::IncomingCalls;
 use self::machines::outgoing::OutgoingCalls;
 use self::machines::output::Output;
 use self::machines::rate::RateLimit;
-use self::machines::turns::Turns;
+use self::machines::turns::{Place, Turns};
 use self::receive::Pace;
 pub use self::timers::Timer;
 use crate::dialect::{Dialect, Hello, IncomingId, Link, Rules, Side};
@@ -84,7 +84,8 @@ pub struct Connection {
 
     holds: Holds,
     blocked: Blocked,
-    subscribed: bool,
+    /// The place of the reply that confirmed the peer's subscription. No event may precede it.
+    subscription: Option<Place>,
     /// Events that the peer missed and has not been told of.
     unreported_loss: u64,
     /// Since when output has waited with none of it taken.
@@ -148,7 +149,7 @@ impl Connection {
             rate_limit: None,
             holds: Holds::default(),
             blocked: Blocked::default(),
-            subscribed: false,
+            subscription: None,
             unreported_loss: 0,
             stuck_since: None,
             active_at: now,
@@ -328,7 +329,8 @@ impl Connection {
 
     /// Whether the peer wants broadcasts. In a dialect with no way to ask, it always does.
     pub fn is_subscribed(&self) -> bool {
-        self.subscribed || self.rules.subscription.is_none()
+        self.rules.subscription.is_none()
+            || self.subscription.is_some_and(|place| !self.turns.is_waiting(place))
     }
 
     /// How many of our calls await their reply.

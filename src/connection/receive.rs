@@ -176,12 +176,13 @@ impl Connection {
         if let Some(methods) = self.rules.subscription
             && (method.0 == methods.subscribe || method.0 == methods.unsubscribe)
         {
-            self.subscribed = method.0 == methods.subscribe;
-            return self.answer_now(&wire, Answer::Subscribed(self.subscribed));
+            let (subscribes, place) = (method.0 == methods.subscribe, self.turns.reserve());
+            self.subscription = subscribes.then(|| self.subscription.unwrap_or(place));
+            return self.answer_for_application(place, &wire, Answer::Subscribed(subscribes));
         }
         let deadline = timeout.map_or(Instant::NEVER, |timeout| self.now + timeout);
         let call = Call { id: IncomingId(self.counters.calls_received), method, body, deadline };
-        let waiting = Waiting { call, wire, place: self.turns.reserve() };
+        let waiting = Waiting { call, wire: wire.unshared(), place: self.turns.reserve() };
         if self.backlog.is_empty() && self.may_admit(&waiting.wire) {
             self.admit(waiting);
         } else {

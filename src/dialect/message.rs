@@ -34,6 +34,15 @@ impl Id {
             _ => None,
         }
     }
+
+    /// An id outlives its frame, and must not keep the whole input buffer alive.
+    #[inline]
+    pub(crate) fn unshared(self) -> Self {
+        match self {
+            Self::Verbatim(bytes) => Self::Verbatim(Bytes::copy_from_slice(&bytes)),
+            other => other,
+        }
+    }
 }
 
 impl From<u64> for Id {

@@ -26,7 +26,7 @@ use crate::time::Instant;
 #[derive(Clone)]
 pub struct Peer {
     pub(crate) shared: Arc<Shared>,
-    owner: Option<Arc<Owner>>,
+    _owner: Option<Arc<Owner>>,
     pub(super) options: CallOptions,
 }
 
@@ -260,13 +260,13 @@ impl Peer {
 
 impl Peer {
     pub(super) fn new(shared: Shared) -> Self {
-        Self { shared: Arc::new(shared), owner: None, options: CallOptions::default() }
+        Self { shared: Arc::new(shared), _owner: None, options: CallOptions::default() }
     }
 
     /// A handle that, with its clones, keeps the connection open.
     #[cfg(any(feature = "futures-io", feature = "tokio"))]
     pub(crate) fn owning(&self) -> Self {
-        Self { owner: Some(Arc::new(Owner(self.clone()))), ..self.clone() }
+        Self { _owner: Some(Arc::new(Owner(self.clone()))), ..self.clone() }
     }
 
     #[inline]
@@ -307,7 +307,7 @@ impl fmt::Debug for Peer {
 pub(super) fn typed_result<R: DecodeOwned, E: MethodError>(
     result: Result<Body, CallError>,
 ) -> Result<R, CallError<E>> {
-    Ok(result.map_err(typed_error)?.decode()?)
+    Ok(result.map_err(typed_error)?.decode_declared()?)
 }
 
 fn typed_error<E: MethodError>(error: CallError) -> CallError<E> {

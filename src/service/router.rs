@@ -11,7 +11,7 @@ use super::context::{Context, ItemSender};
 use super::identity::Role;
 use super::job::{Request, Started, Task, finish};
 use super::peer::Peer;
-use crate::codec::{Body, CodecErrorKind, DecodeOwned, Encode, Format};
+use crate::codec::{DecodeOwned, Encode};
 use crate::failure::Failure;
 use crate::method::{Method, MethodError, Streaming, Topic};
 
@@ -168,29 +168,13 @@ fn prepare<S, P: DecodeOwned>(
     peer: &Peer,
     request: Request,
 ) -> Option<(Context<S>, P)> {
-    match decode_params(request.body()) {
+    match request.body().decode_declared() {
         Ok(params) => Some((Context { peer: peer.clone(), state: state.clone(), request }, params)),
-        Err(failure) => {
-            finish::<(), _>(peer, request.call_id(), Err(failure));
+        Err(error) => {
+            finish::<(), Failure>(peer, request.call_id(), Err(error.into()));
             None
         }
     }
-}
-
-/// Wires spell "no parameters" in many ways. A handler that takes none ignores what came, and
-/// absent parameters stand for an object whose members are all optional.
-#[inline]
-fn decode_params<P: DecodeOwned>(body: &Body) -> Result<P, Failure> {
-    body.decode().or_else(|error| {
-        let instead = match error.kind() {
-            CodecErrorKind::Mismatch if size_of::<P>() == 0 => Some(Body::default()),
-            CodecErrorKind::Mismatch if body.decode() == Ok(()) => {
-                Some(Body::new(Format::Json, "{}"))
-            }
-            _ => None,
-        };
-        instead.and_then(|body| body.decode().ok()).ok_or_else(|| error.into())
-    })
 }
 
 /// The two kinds of router differ only in their bounds, which cannot be made generic.

@@ -70,6 +70,15 @@ impl Turns {
         turn == self.next
     }
 
+    /// Whether the reply in `place` is still to go out.
+    pub(crate) fn is_waiting(&self, place: Place) -> bool {
+        match place {
+            Place::Free => false,
+            Place::Turn(turn) => turn >= self.next,
+            Place::Part { batch, .. } => self.batches.contains_key(&batch),
+        }
+    }
+
     /// Passes the turn that [`is_next`](Self::is_next), whose reply went straight out.
     pub(crate) fn pass(&mut self) {
         self.early.pop_front();

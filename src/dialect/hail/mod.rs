@@ -1,7 +1,7 @@
 //! The native dialect. `docs/hail.md` is its specification.
 
 mod handshake;
-mod wire;
+pub(crate) mod wire;
 
 use alloc::string::String;
 use alloc::vec::Vec;

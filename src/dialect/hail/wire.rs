@@ -12,7 +12,7 @@ use crate::error::ProtocolError;
 use crate::failure::{Code, Failure, FailureKind};
 use crate::frame::{ByteOrder, Frame, FrameErrorKind, Header};
 
-pub(super) mod kind {
+pub(crate) mod kind {
     pub(crate) const HELLO: u8 = 1;
     pub(crate) const WELCOME: u8 = 2;
     pub(crate) const REFUSAL: u8 = 3;
@@ -35,7 +35,7 @@ pub(super) mod kind {
 const MAGIC: [u8; 2] = *b"\x89H";
 const FLAG_CBOR: u8 = 1;
 
-pub(super) static HEADER: Header = Header::new("hail", 14, 10, ByteOrder::Big)
+pub(crate) static HEADER: Header = Header::new("hail", 14, 10, ByteOrder::Big)
     .with_magic(&MAGIC)
     .with_check(|header| match header.get(2).copied().unwrap_or(0) {
         kind::HELLO..=kind::LOST | kind::FIRST_OPTIONAL.. => Ok(()),
@@ -43,17 +43,17 @@ pub(super) static HEADER: Header = Header::new("hail", 14, 10, ByteOrder::Big)
     });
 
 #[derive(Clone, Copy)]
-pub(super) struct Parts<'a> {
-    pub(super) kind: u8,
-    pub(super) format: Format,
-    pub(super) id: u64,
-    pub(super) head: &'a [u8],
-    pub(super) body: &'a [u8],
+pub(crate) struct Parts<'a> {
+    pub(crate) kind: u8,
+    pub(crate) format: Format,
+    pub(crate) id: u64,
+    pub(crate) head: &'a [u8],
+    pub(crate) body: &'a [u8],
 }
 
 impl<'a> Parts<'a> {
     #[inline]
-    pub(super) fn of(frame: &'a Frame) -> Result<Self, ProtocolError> {
+    pub(crate) fn of(frame: &'a Frame) -> Result<Self, ProtocolError> {
         let &[_, _, kind, flags, a, b, c, d, high, low] = field(frame.header().first_chunk())?;
         let split = frame.payload().split_at_checked(u16::from_be_bytes([high, low]).into());
         let (head, body) =
@@ -65,7 +65,7 @@ impl<'a> Parts<'a> {
 
 /// Writes the header and the head. Ids fit 32 bits by the rules, and heads 16 by construction.
 #[inline]
-pub(super) fn begin(kind: u8, format: Format, id: u64, head: &[&[u8]], out: &mut Vec<u8>) {
+pub(crate) fn begin(kind: u8, format: Format, id: u64, head: &[&[u8]], out: &mut Vec<u8>) {
     let flags = if format == Format::Cbor { FLAG_CBOR } else { 0 };
     let [a, b, c, d] = (id as u32).to_be_bytes();
     let [high, low] = (head.iter().map(|part| part.len()).sum::<usize>() as u16).to_be_bytes();
@@ -74,13 +74,13 @@ pub(super) fn begin(kind: u8, format: Format, id: u64, head: &[&[u8]], out: &mut
 }
 
 #[inline]
-pub(super) fn field<T>(value: Option<T>) -> Result<T, ProtocolError> {
+pub(crate) fn field<T>(value: Option<T>) -> Result<T, ProtocolError> {
     value.ok_or_else(|| ProtocolError::invalid("the head is too short for its kind of frame"))
 }
 
 /// The name whose length byte is at offset `at`.
 #[inline]
-pub(super) fn name(head: &[u8], at: usize) -> Result<&str, ProtocolError> {
+pub(crate) fn name(head: &[u8], at: usize) -> Result<&str, ProtocolError> {
     let (length, rest) = field(head.get(at..).and_then(<[u8]>::split_first))?;
     str::from_utf8(field(rest.get(..usize::from(*length)))?)
         .map_err(|_| ProtocolError::invalid("a method's name is not UTF-8"))
@@ -88,7 +88,7 @@ pub(super) fn name(head: &[u8], at: usize) -> Result<&str, ProtocolError> {
 
 /// Rounded up, so that the peer never gives up first. Zero, for none, if it does not fit.
 #[inline]
-pub(super) fn millis(timeout: Duration) -> u32 {
+pub(crate) fn millis(timeout: Duration) -> u32 {
     let fraction = timeout.subsec_nanos().div_ceil(1_000_000);
     let millis = timeout.as_secs().saturating_mul(1000).saturating_add(fraction.into());
     u32::try_from(millis.max(1)).unwrap_or(0)
@@ -118,7 +118,7 @@ fn cut(text: &str, limit: usize) -> &str {
     (0..=limit.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or_default()
 }
 
-pub(super) fn write_failure(
+pub(crate) fn write_failure(
     id: u64,
     failure: &Failure,
     format: Format,
@@ -135,7 +135,7 @@ pub(super) fn write_failure(
     failure.data().map_or(Ok(()), |data| format.encode_unchecked(data, out))
 }
 
-pub(super) fn read_failure(head: &[u8], data: Body) -> Result<Failure, CodecError> {
+pub(crate) fn read_failure(head: &[u8], data: Body) -> Result<Failure, CodecError> {
     let head: ErrorHead<'_> = json::read(head, MAX_DEPTH)?;
     let kind = FailureKind::from_name(&head.kind).unwrap_or(FailureKind::Application);
     let failure = match (Failure::of(kind, head.message), head.code) {
