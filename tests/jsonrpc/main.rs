@@ -1,0 +1,19 @@
+//! The dialects that are built on JSON-RPC: `jsonrpc`, `lsp`, `mcp` and `sqry`.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod allocations;
+mod bad_input;
+mod batches;
+mod failures;
+mod ids;
+mod lsp;
+mod lsp_vectors;
+mod mcp;
+mod messages;
+mod script;
+mod specification;
+mod sqry;
+mod sqry_shims;
+mod sqry_vectors;
