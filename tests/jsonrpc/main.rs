@@ -12,6 +12,7 @@ mod lsp;
 mod lsp_vectors;
 mod mcp;
 mod messages;
+mod real_peers;
 mod script;
 mod specification;
 mod sqry;

@@ -1,13 +1,17 @@
 //! A shim's registration, and the stream that follows it.
 
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::time::Duration;
+
 use hailwire::dialect::lsp::{Lsp, exit_status};
 use hailwire::dialect::mcp::Mcp;
 use hailwire::dialect::sqry::{ShimProtocol, ShimRegister, Sqry};
-use hailwire::{CallError, CloseReason, Connection, Event, SendError};
+use hailwire::{CallError, CloseReason, Config, Connection, Endpoint, Event, SendError, blocking};
 use serde_json::{Value, json};
 
 use crate::script::*;
-use crate::support::{Pair, T0, events, take_output};
+use crate::support::{Pair, T0, events, next_reply, take_output};
 
 const REGISTER: &str = r#"{"protocol":"lsp","pid":7}"#;
 const ACCEPTED: &str = r#"{"accepted":true,"daemon_version":"33.0.1","envelope_version":1}"#;
@@ -125,7 +129,7 @@ fn limit_is_shared_by_clones_and_a_dropped_shim_frees_its_place() {
     let full = CloseReason::Refused("shim registry full (2 / 2)".into());
     for _ in 0..2 {
         let mut refused = connect(shim(ShimProtocol::Lsp));
-        let (_, result) = crate::support::next_reply(&mut refused.client);
+        let (_, result) = next_reply(&mut refused.client);
         assert_eq!(result, Err(CallError::Closed(full.clone())));
     }
     drop(first);
@@ -138,4 +142,30 @@ fn server_learns_who_a_raw_shim_is() {
     assert_eq!(answers(&mut conn, REGISTER), [ACCEPTED]);
     let register = conn.peer_hello().unwrap().body.decode();
     assert_eq!(register, Ok(ShimRegister::new(ShimProtocol::Lsp, 7)));
+}
+
+#[test]
+fn raw_shim_goes_on_over_its_socket() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut shim = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    let register = framed(&server(Sqry::new()), REGISTER);
+    shim.write_all(&[&register[..], b"early"].concat()).unwrap();
+
+    let (mut socket, _) = listener.accept().unwrap();
+    let patient = Config::default().with_handshake_timeout(Duration::MAX);
+    let endpoint = Endpoint::new(Sqry::new()).with_config(patient);
+    let peer = blocking::server(socket.try_clone().unwrap(), endpoint).unwrap();
+    assert_eq!(peer.closed(), CloseReason::Switched);
+
+    shim.write_all(b", late").unwrap();
+    shim.shutdown(Shutdown::Write).unwrap();
+    let mut stream = peer.take_unread().to_vec();
+    socket.read_to_end(&mut stream).unwrap();
+    assert_eq!(stream, b"early, late");
+
+    socket.write_all(b"back").unwrap();
+    let expected = [&framed(&server(Sqry::new()), ACCEPTED)[..], b"back"].concat();
+    let mut received = vec![0; expected.len()];
+    shim.read_exact(&mut received).unwrap();
+    assert_eq!(received, expected);
 }

@@ -151,8 +151,10 @@ pub(crate) fn payload<'a, T>(
 
 #[cold]
 fn explain(bytes: &[u8]) -> CodecError {
-    let error = json::read::<IgnoredAny>(bytes, u16::MAX).err();
-    error.unwrap_or_else(|| CodecError::malformed("bad JSON"))
+    match str::from_utf8(bytes).map(serde_json::from_str::<IgnoredAny>) {
+        Ok(Err(error)) => CodecError::malformed(format_args!("bad JSON: {error}")),
+        _ => CodecError::malformed("bad JSON: not UTF-8"),
+    }
 }
 
 /// The text of the members with these names, if `text` is an object.
