@@ -176,8 +176,8 @@ impl Connection {
             }
             return;
         }
-        closing.deadline = self.now + GRACE;
-        if self.output.len() > 0 {
+        let is_stuck = self.stuck_since.is_some_and(|since| self.now - since >= GRACE);
+        if (!closing.go_into_overtime(self.now) || is_stuck) && self.output.len() > 0 {
             return self.terminate(CloseReason::CloseTimeout(self.config.close_timeout));
         }
         let failure = Failure::of(

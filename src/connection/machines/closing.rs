@@ -49,6 +49,11 @@ impl Closing {
         now < self.limit
     }
 
+    /// Allows a moment past the close timeout for the last frames. False if that has been had.
+    pub(crate) fn go_into_overtime(&mut self, now: Instant) -> bool {
+        core::mem::replace(&mut self.deadline, now + GRACE) <= self.limit
+    }
+
     pub(crate) fn enter(&mut self, stage: Stage, reason: CloseReason) {
         self.explain(reason);
         if self.stage == Stage::Listening {

@@ -1,0 +1,74 @@
+//! One behaviour suite, run on every pairing of the three adapters.
+
+#![cfg(unix)]
+
+mod behaviour;
+mod end;
+mod faults;
+mod particular;
+mod pipe;
+mod service;
+
+use end::Adapter::{self, Blocking, Smol, Tokio};
+
+/// The client's adapter, and the server's.
+type Pairing = (Adapter, Adapter);
+
+macro_rules! suite {
+    ($pairings:tt, $($file:ident: [$($test:ident),* $(,)?])*) => {
+        $($(suite!(@one $pairings, $file, $test);)*)*
+    };
+    (@one [$($name:ident: $pairing:expr),*], $file:ident, $test:ident) => {
+        mod $test {
+            use super::*;
+            $(#[test]
+            fn $name() {
+                $file::$test($pairing);
+            })*
+        }
+    };
+}
+
+suite! {
+    [
+        blocking_to_blocking: (Blocking, Blocking), blocking_to_tokio: (Blocking, Tokio), blocking_to_smol: (Blocking, Smol),
+        tokio_to_blocking: (Tokio, Blocking), tokio_to_tokio: (Tokio, Tokio), tokio_to_smol: (Tokio, Smol),
+        smol_to_blocking: (Smol, Blocking), smol_to_tokio: (Smol, Tokio), smol_to_smol: (Smol, Smol)
+    ],
+    behaviour: [
+        hello_lists_the_routers_methods_and_says_who_calls,
+        typed_result_and_typed_error_arrive,
+        unknown_method_bad_params_and_panic_leave_the_connection_open,
+        calls_from_many_threads_overlap_and_get_their_own_replies,
+        callers_over_the_limit_wait_their_turn,
+        waiting_for_room_counts_against_the_timeout,
+        timeout_cancels_the_handler,
+        stream_is_paced_by_its_reader_and_ends_with_its_result,
+        dropping_a_stream_cancels_it,
+        events_arrive_in_order_and_end_with_the_connection,
+        unread_events_are_bounded_and_their_loss_is_reported,
+        reader_of_events_can_call_under_a_flood,
+        close_waits_for_calls_and_says_goodbye,
+        dropping_the_client_delivers_its_last_event_and_closes,
+        refused_handshake_gives_its_reason,
+    ]
+    faults: [
+        handlers_that_fill_every_slot_can_still_call_back,
+        pending_calls_end_when_the_peer_dies,
+        cancels_that_cross_replies_are_harmless,
+        busy_handler_does_not_look_like_a_dead_peer,
+        events_are_handled_in_order_and_before_later_calls,
+    ]
+}
+
+suite! {
+    [blocking: Blocking, tokio: Tokio, smol: Smol],
+    faults: [
+        both_ends_send_64_mib_at_once_through_a_4_kib_pipe,
+        short_and_interrupted_io_loses_nothing,
+        stalled_write_times_out,
+        end_of_input_still_gets_its_replies,
+        garbage_is_invalid_data,
+        call_abandoned_half_written_loses_nothing,
+    ]
+}

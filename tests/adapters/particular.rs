@@ -1,0 +1,160 @@
+//! What only one adapter does.
+
+use std::cell::Cell;
+use std::io::ErrorKind;
+use std::os::unix::net::UnixStream;
+use std::process::Command;
+use std::rc::Rc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use hailwire::dialect::jsonrpc::JsonRpc;
+use hailwire::service::LocalRouter;
+use hailwire::{
+    CallError, CloseReason, Config, Endpoint, Hail, Router, Side, State, blocking, futures_io,
+};
+
+use crate::end::{Adapter, eventually};
+use crate::pipe;
+use crate::service::*;
+
+#[test]
+fn blocking_client_does_everything_on_the_callers_thread() {
+    let (near, far) = UnixStream::pair().unwrap();
+    let _server = Adapter::Tokio.on_socket(Side::Server, far, service(patient()).0);
+    let threads = Arc::new(Mutex::new(Vec::new()));
+    let seen = threads.clone();
+    let endpoint =
+        plain(patient()).with_observer(move |_| seen.lock().unwrap().push(thread::current().id()));
+    let client = blocking::client(near, endpoint).unwrap();
+    assert_eq!(client.call(SLEEP, &5), Ok(5));
+    assert_eq!(*threads.lock().unwrap(), [thread::current().id(); 2]);
+}
+
+#[test]
+fn idle_blocking_client_outlives_the_servers_heartbeat() {
+    let (near, far) = UnixStream::pair().unwrap();
+    let _server =
+        blocking::server(far, service(patient().with_heartbeat(millis(5), millis(15))).0).unwrap();
+    let client = blocking::client(near, plain(patient())).unwrap();
+    client.opened().unwrap();
+    thread::sleep(millis(100));
+    assert_eq!(client.call(DIVIDE, &(6, 3)), Ok(2));
+}
+
+#[test]
+fn plain_blocking_handlers_overlap_and_call_back() {
+    let barrier = std::sync::Barrier::new(4);
+    let router = Router::with_state(barrier).on(BOUNCE, |cx, left| {
+        cx.state().wait();
+        Ok(blocking::wait(cx.peer().call(BOUNCE, &left))? + 1)
+    });
+    let (near, far) = UnixStream::pair().unwrap();
+    blocking::server(far, plain(patient()).with_router(router)).unwrap();
+    let client = blocking::client(near, service(patient()).0).unwrap();
+    thread::scope(|scope| {
+        (0..4).for_each(|_| _ = scope.spawn(|| assert_eq!(client.call(BOUNCE, &0), Ok(1))))
+    });
+}
+
+#[test]
+fn blocking_runs_over_os_pipes_and_over_one_unsplittable_stream() {
+    let ((up_out, up_in), (down_out, down_in)) =
+        (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+    let (near, far) = UnixStream::pair().unwrap();
+    near.set_nonblocking(true).unwrap();
+    far.set_read_timeout(Some(millis(1))).unwrap();
+    for (near, far) in [
+        (blocking::Stream::split(down_out, up_in), blocking::Stream::split(up_out, down_in)),
+        (blocking::Stream::duplex(near), blocking::Stream::duplex(far)),
+    ] {
+        let server = blocking::server(far, service(patient()).0).unwrap();
+        let client = blocking::client(near, plain(patient())).unwrap();
+        assert_eq!(client.call(SLEEP, &5), Ok(5));
+        drop(client);
+        assert_eq!(server.closed(), CloseReason::Goodbye(String::new()));
+    }
+}
+
+/// `cat` sends our call back as the peer's call, and our answer back as the peer's reply.
+#[tokio::test]
+async fn child_is_served_over_its_stdio_and_ends_with_the_connection() {
+    let endpoint = || {
+        let router = Router::new().on(DIVIDE, |_, (a, b)| Ok(a / b));
+        Endpoint::new(JsonRpc::new()).with_config(patient()).with_router(router)
+    };
+    let (peer, mut child) = blocking::spawn(&mut Command::new("cat"), endpoint()).unwrap();
+    assert_eq!((peer.call(DIVIDE, &(6, 3)), peer.close()), (Ok(2), CloseReason::Local));
+    assert!(child.wait().unwrap().success());
+
+    let (peer, mut child) =
+        hailwire::tokio::spawn(&mut Command::new("cat").into(), endpoint()).await.unwrap();
+    assert_eq!((peer.call(DIVIDE, &(6, 3)).await, peer.close().await), (Ok(2), CloseReason::Local));
+    assert!(child.wait().await.unwrap().success());
+
+    let error = blocking::spawn(&mut Command::new("/no/such/program"), endpoint()).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NotFound);
+    assert!(error.to_string().starts_with("cannot run \"/no/such/program\""));
+}
+
+#[tokio::test(start_paused = true)]
+async fn tokio_follows_the_paused_clock() {
+    let (near, far) = tokio::io::duplex(4096);
+    let (endpoint, seen) = service(Config::default());
+    hailwire::tokio::server(far, endpoint);
+    let client = hailwire::tokio::client(near, Hail::json());
+    let (start, hour) = (tokio::time::Instant::now(), Duration::from_secs(3600));
+    assert_eq!(client.with_timeout(hour).call(HANG, &()).await, Err(CallError::TimedOut(hour)));
+    assert_eq!(start.elapsed().as_secs(), 3600);
+    assert_eq!(client.call(DIVIDE, &(6, 3)).await, Ok(2));
+    assert_eq!(seen.cancelled.load(SeqCst), 1);
+}
+
+#[tokio::test]
+async fn calls_that_are_ready_together_go_out_in_one_write() {
+    let (near, far) = pipe::pair(false);
+    let writes = [near.writer.counter(), far.writer.counter()];
+    hailwire::tokio::server(far, service(patient()).0);
+    let client = hailwire::tokio::client(near, plain(patient()));
+    client.opened().await.unwrap();
+    let results =
+        join_all((0..20).map(async |n| client.call(DIVIDE, &(n, 1)).await.unwrap())).await;
+    assert!(results.into_iter().eq(0..20));
+    assert_eq!(writes.map(|count| count()), [2, 2]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn dropping_a_calls_future_cancels_it() {
+    let ((near, far), (endpoint, seen)) = (tokio::io::duplex(4096), service(patient()));
+    hailwire::tokio::server(far, endpoint);
+    let client = hailwire::tokio::client(near, plain(patient()));
+    let caller = client.clone();
+    let call = tokio::spawn(async move { caller.call(HANG, &()).await });
+    eventually(|| seen.arrived.load(SeqCst) == 1);
+    call.abort();
+    eventually(|| seen.cancelled.load(SeqCst) == 1);
+    assert_eq!(client.state(), State::Open);
+}
+
+#[test]
+fn futures_io_runs_handlers_that_are_not_send_and_a_dropped_driver_ends_calls() {
+    let total = Rc::new(Cell::new(0));
+    let router = LocalRouter::local(total.clone()).on_async(BOUNCE, |cx, add| async move {
+        smol::future::yield_now().await;
+        Ok(cx.state().replace(cx.state().get() + add))
+    });
+    let ((near, far), executor) = (pipe::pair(false), smol::LocalExecutor::new());
+    let (_, server) = futures_io::server(far, plain(patient()).with_router(router));
+    let (client, driver) = futures_io::client(near, plain(patient()));
+    let (_server, driver) = (executor.spawn(server), executor.spawn(driver));
+    smol::block_on(executor.run(async {
+        assert_eq!([client.call(BOUNCE, &2).await, client.call(BOUNCE, &3).await], [Ok(0), Ok(2)]);
+        let (outcome, _) = smol::future::zip(client.call(BOUNCE, &0), driver.cancel()).await;
+        assert!(outcome.unwrap_err().to_string().contains("driver was dropped"));
+        assert!(matches!(client.closed().await, CloseReason::Transport(_)));
+    }));
+    assert_eq!(total.get(), 5);
+}
