@@ -63,8 +63,8 @@ struct Envelope<'a> {
 }
 
 fn read(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), ProtocolError> {
-    let Envelope { kind, id, command, success, payload } =
-        json::read(line, link.setup().max_depth)?;
+    // The limit on nesting is applied to the body, where it fails one call and not the line.
+    let Envelope { kind, id, command, success, payload } = json::read(line, u16::MAX)?;
     match (link.setup().side, kind) {
         (Side::Server, Kind::Request) => {
             let id = read_id(frame, required("id", id)?)?;

@@ -164,6 +164,10 @@ impl<'de> Visitor<'de> for UuidVisitor {
         Ok(Uuid::Text(text.into()))
     }
 
+    fn visit_bytes<E: serde::de::Error>(self, bytes: &[u8]) -> Result<Uuid, E> {
+        str::from_utf8(bytes).map_err(E::custom).and_then(|text| self.visit_str(text))
+    }
+
     fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Uuid, A::Error> {
         Deserialize::deserialize(SeqAccessDeserializer::new(items)).map(Uuid::Bytes)
     }

@@ -37,16 +37,17 @@ pub(super) enum Outcome<'a> {
 }
 
 impl<'a> Reply<'a> {
-    /// The id that a line from the server answers, or `None` if it is an event.
-    pub(super) fn id_in(line: &'a [u8], max_depth: u16) -> Result<Option<u64>, CodecError> {
+    /// The id that a line from the server answers, or `None` if it is an event. It is found even in
+    /// a reply that is nested too deep, so that the call can fail at once.
+    pub(super) fn id_in(line: &'a [u8]) -> Result<Option<u64>, CodecError> {
         #[derive(Deserialize)]
         struct Head {
             request_id: Option<u64>,
         }
         match line.first() {
             // The positional form has no names to go by.
-            Some(b'[') => Ok(json::read(line, max_depth).ok().map(|reply: Self| reply.request_id)),
-            _ => json::read(line, max_depth).map(|Head { request_id }| request_id),
+            Some(b'[') => Ok(json::read(line, u16::MAX).ok().map(|reply: Self| reply.request_id)),
+            _ => json::read(line, u16::MAX).map(|Head { request_id }| request_id),
         }
     }
 

@@ -101,7 +101,7 @@ impl Shepherd {
 }
 
 fn read_from_server(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), CodecError> {
-    let Some(id) = envelope::Reply::id_in(line, link.setup().max_depth)? else {
+    let Some(id) = envelope::Reply::id_in(line)? else {
         return read_event(frame, line, link);
     };
     match read_result(frame, line, link) {

@@ -43,7 +43,8 @@ pub(crate) fn write(name: &str, body: &dyn Encode, out: &mut Vec<u8>) -> Result<
     let members = object
         .strip_prefix(b"{")
         .ok_or_else(|| CodecError::mismatch("this dialect's bodies are JSON objects"))?;
-    match json::read(object, u16::MAX)? {
+    let tag = leading_tag(members).map(|tag| Ok(Tag(Some(tag.into()))));
+    match tag.unwrap_or_else(|| json::read(object, u16::MAX))? {
         Tag(Some(tag)) if name.is_empty() || tag == name => Ok(()),
         Tag(Some(tag)) => Err(CodecError::mismatch(format_args!(
             "the body's `type` is `{tag}`, but it was sent as `{name}`"
@@ -61,6 +62,13 @@ pub(crate) fn write(name: &str, body: &dyn Encode, out: &mut Vec<u8>) -> Result<
             Ok(())
         }
     }
+}
+
+/// The tag where serde's enums write it, which spares reading a large body again.
+fn leading_tag(members: &[u8]) -> Option<&str> {
+    let rest = members.strip_prefix(br#""type":""#)?;
+    let (tag, end) = rest.split_at(memchr::memchr2(b'"', b'\\', rest)?);
+    str::from_utf8(tag).ok().filter(|_| end.starts_with(b"\""))
 }
 
 /// The text of a line without its padding, unless it is blank.

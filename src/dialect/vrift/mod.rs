@@ -171,11 +171,12 @@ fn conform<T: DecodeOwned>(name: &str, body: &dyn Encode) -> Result<T, CodecErro
     }
     let mut quoted = Vec::new();
     json::write(name, &mut quoted)?;
-    let whole = match value.as_bytes() {
-        b"null" | b"{}" => quoted,
-        fields => [b"{", &*quoted, b":", fields, b"}"].concat(),
-    };
-    Body::new(Format::Json, whole).decode().or_else(|error| value.decode().map_err(|_| error))
+    let read = |parts: &[&[u8]]| Body::new(Format::Json, parts.concat()).decode();
+    match value.as_bytes() {
+        b"null" | b"{}" => read(&[&quoted]).or_else(|_| read(&[b"{", &quoted, b":{}}"])),
+        fields => read(&[b"{", &quoted, b":", fields, b"}"])
+            .or_else(|error| value.decode().map_err(|_| error)),
+    }
 }
 
 fn conform_request(method: &str, body: &dyn Encode) -> Result<Request, CodecError> {
