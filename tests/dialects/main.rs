@@ -8,6 +8,7 @@ mod conformance;
 mod griffon;
 mod harness;
 mod ndjson;
+mod routed;
 mod shepherd;
 mod vrift;
 mod yerd;

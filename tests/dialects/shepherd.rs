@@ -287,7 +287,6 @@ fn failures_go_out_under_codes_that_the_daemons_clients_know() {
         (newer.clone(), ErrorCode::InternalError, Internal),
         (Failure::of(UnknownMethod, "m"), ErrorCode::InvalidRequest, BadRequest),
         (Failure::of(BadParams, "m"), ErrorCode::InvalidRequest, BadRequest),
-        (Failure::of(Forbidden, "m"), ErrorCode::PermissionDenied, Forbidden),
         (Failure::of(Busy, "m"), ErrorCode::RateLimited, RateLimited),
         (Failure::new("m").with_code("host_error"), ErrorCode::HostError, Application),
     ] {
@@ -297,6 +296,11 @@ fn failures_go_out_under_codes_that_the_daemons_clients_know() {
         assert_eq!(received.kind(), kind);
         assert_eq!(Error::from_failure(received), Ok(Error::new(code, "m")));
     }
+    let forbidden = failure_line(Shepherd::new(), 1, &Failure::of(Forbidden, "m"));
+    assert_eq!(
+        hear(|| waiting(1), forbidden.as_bytes()).replies()[0].unwrap_err().kind(),
+        Forbidden
+    );
     assert!(
         failure_line(Shepherd::new().with_unknown_codes(true), 1, &newer).contains("kite_tangled")
     );

@@ -229,7 +229,8 @@ impl Dialect for Griffon {
                 write(kind::CALL, id, &call, out)?;
             }
             Outgoing::Reply { id, body } => {
-                let output: Output = conform(body, "a Griffon result has `ok` and `output`")?;
+                let output: Option<_> = conform(body, "a Griffon result has `ok` and `output`")?;
+                let output = output.unwrap_or_else(|| Output::success(""));
                 write(kind::RESULT, id.number().unwrap_or(0), &output, out)?;
             }
             Outgoing::Failure { id, failure } => {

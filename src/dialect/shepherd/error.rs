@@ -47,7 +47,7 @@ pub(super) fn translate(failure: &Failure, unknown_codes: bool) -> Coded<'_> {
             FailureKind::UnknownMethod | FailureKind::BadParams | FailureKind::BadRequest => {
                 (ErrorCode::InvalidRequest, failure.message())
             }
-            FailureKind::Forbidden => (ErrorCode::PermissionDenied, failure.message()),
+            FailureKind::Forbidden => (ErrorCode::PermissionDenied, "Admin role required"),
             FailureKind::RateLimited => (ErrorCode::RateLimited, "Too many requests"),
             FailureKind::Busy => (ErrorCode::RateLimited, failure.message()),
             _ => (ErrorCode::InternalError, failure.message()),

@@ -35,6 +35,11 @@ pub(crate) fn read_tag(body: &[u8], max_depth: u16) -> Result<Cow<'_, str>, Code
 pub(crate) fn write(name: &str, body: &dyn Encode, out: &mut Vec<u8>) -> Result<(), CodecError> {
     let start = out.len();
     Format::Json.encode(body, out)?;
+    insert(name, start, out)
+}
+
+/// Like [`write()`], for a body that is in `out` already, from `start` on.
+pub(crate) fn insert(name: &str, start: usize, out: &mut Vec<u8>) -> Result<(), CodecError> {
     if out.get(start..) == Some(b"null") {
         out.truncate(start);
         out.extend_from_slice(b"{}");

@@ -118,7 +118,12 @@ impl Dialect for Yerd {
     fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
         match message {
             Outgoing::Call { method, body, .. } => tagged::write(method, body, out)?,
-            Outgoing::Reply { body, .. } => tagged::write("", body, out)?,
+            Outgoing::Reply { body, .. } => {
+                let start = out.len();
+                Format::Json.encode(body, out)?;
+                let is_nothing = out.get(start..) == Some(b"null");
+                tagged::insert(if is_nothing { "ok" } else { "" }, start, out)?;
+            }
             Outgoing::Failure { failure, .. } => {
                 tagged::write("error", &error::translate(failure, self.unknown_codes), out)?
             }

@@ -43,10 +43,10 @@ pub fn failure_of_any_kind_ends_only_its_call(wire: &Wire) {
             panic!("{kind:?} did not arrive as a failure");
         };
         assert_eq!(failed, id);
-        // Some daemons have fixed words for these.
-        if !matches!(kind, UnknownMethod | BadParams | RateLimited) {
-            assert_eq!(failure.message(), "it \"broke\"\n✗");
-        }
+        // Some daemons have fixed words for some kinds. sqry then moves ours to the data.
+        let is_kept = failure.message() == "it \"broke\"\n✗"
+            || failure.data().is_some_and(|data| holds(data, "✗"));
+        assert!(is_kept || matches!(kind, UnknownMethod | RateLimited | Forbidden), "{failure:?}");
     }
     wire.assert_usable(&mut pair);
 }
