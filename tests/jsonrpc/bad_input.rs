@@ -135,7 +135,8 @@ fn nearly_json() -> impl Strategy<Value = String> {
     let leaf = prop_oneof![
         12 => prop::sample::select(sound.to_vec()).prop_map(String::from),
         1 => prop::sample::select(broken.to_vec()).prop_map(String::from),
-        1 => (40..60usize, "[\t\"a]?").prop_map(|(size, end)| format!("\"{}{end}\"", "é".repeat(size / 2))),
+        3 => "\"[a !#é~\\[\x7f]{0,18}[\x00\x1f\"\\\\]?n?\"",
+        2 => "[0-9]{1,3}[.eE]?[0-9]?",
     ];
     leaf.prop_recursive(4, 16, 3, |inner| {
         let members =

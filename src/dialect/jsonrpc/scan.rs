@@ -1,7 +1,7 @@
 //! Finding the members and elements of JSON text, in one pass that also checks it.
 //!
 //! serde_json can skip a value, but allocates to skip a nested one. So the brackets are walked here,
-//! and the tokens between them are left to serde_json.
+//! with plain strings and whole numbers, and every other token is left to serde_json.
 
 use alloc::borrow::Cow;
 
@@ -79,8 +79,9 @@ impl<'a> Scanner<'a> {
     ) -> Option<[Option<&'a str>; N]> {
         let mut values = [None; N];
         self.members(|this, key| {
-            let (key, value) = (unquote(key), this.value()?);
-            let index = key.and_then(|key| names.iter().position(|name| *name == key));
+            let value = this.value()?;
+            let find = |key: &str| names.iter().position(|name| *name == key);
+            let index = find(key.get(1..key.len() - 1)?).or_else(|| find(&unquote(key)?));
             if let Some(slot) = index.and_then(|index| values.get_mut(index)) {
                 *slot = Some(value);
             }
@@ -111,23 +112,42 @@ impl<'a> Scanner<'a> {
         self.eat(close)
     }
 
+    #[inline]
     fn skip(&mut self, levels: u8) -> Option<()> {
-        match (self.peek()?, levels.checked_sub(1)) {
-            (b'"', _) => self.skip_string(),
+        match self.peek()? {
+            b'"' => self.skip_string(),
+            b'1'..=b'9' => self.skip_number(),
+            first => self.skip_other(first, levels),
+        }
+    }
+
+    fn skip_other(&mut self, first: u8, levels: u8) -> Option<()> {
+        match (first, levels.checked_sub(1)) {
             (b'[', Some(levels)) => self.elements(|this| this.skip(levels)),
             (b'{', Some(levels)) => self.members(|this, _| this.skip(levels)),
             _ => self.delegate(),
         }
     }
 
-    /// Most strings are short and have no escape, and end sooner than serde_json can be set up.
     #[inline]
     fn skip_string(&mut self) -> Option<()> {
-        let rest = self.text.as_bytes().get(self.at + 1..)?;
-        let mut head = rest.iter().take(48).enumerate();
-        match head.find(|(_, byte)| matches!(byte, b'"' | b'\\' | ..b' ')) {
-            Some((length, b'"')) => self.at += length + 2,
+        let inside = self.text.as_bytes().get(self.at + 1..)?;
+        let length = plain_length(inside);
+        match inside.get(length)? {
+            b'"' => self.at += length + 2,
             _ => self.delegate()?,
+        }
+        Some(())
+    }
+
+    /// The next byte must be a digit other than 0.
+    #[inline]
+    fn skip_number(&mut self) -> Option<()> {
+        let rest = self.text.as_bytes().get(self.at..)?;
+        let length = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        match rest.get(length) {
+            Some(b'.' | b'e' | b'E') => self.delegate()?,
+            _ => self.at += length,
         }
         Some(())
     }
@@ -137,6 +157,25 @@ impl<'a> Scanner<'a> {
         self.at += <&RawValue>::deserialize(&mut reader).ok()?.get().len();
         Some(())
     }
+}
+
+/// How many bytes come before the first quote, backslash or control character.
+#[inline]
+fn plain_length(bytes: &[u8]) -> usize {
+    const ONES: u64 = u64::MAX / 255;
+    let (words, tail) = bytes.as_chunks();
+    for (index, word) in words.iter().enumerate() {
+        // Subtracting sets the high bit of each ASCII byte that is too small. The borrow can mark
+        // later bytes as well, but never an earlier one.
+        let word = u64::from_le_bytes(*word);
+        let below = |word: u64, byte: u8| word.wrapping_sub(ONES * u64::from(byte));
+        let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
+        let marks = (below(word, b' ') | equal(b'"') | equal(b'\\')) & !word & (ONES << 7);
+        if marks != 0 {
+            return index * 8 + marks.trailing_zeros() as usize / 8;
+        }
+    }
+    words.len() * 8 + tail.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..b' ')).count()
 }
 
 /// Scans a whole payload with `read`, which must take any JSON value.
