@@ -32,15 +32,16 @@ impl<'a> Scanner<'a> {
     #[inline]
     pub(crate) fn peek(&mut self) -> Option<u8> {
         loop {
-            match *self.text.as_bytes().get(self.at)? {
-                b' ' | b'\t' | b'\r' | b'\n' => self.at += 1,
-                byte => return Some(byte),
+            let byte = *self.text.as_bytes().get(self.at)?;
+            if byte > b' ' || !matches!(byte, b' ' | b'\t' | b'\r' | b'\n') {
+                return Some(byte);
             }
+            self.at += 1;
         }
     }
 
     /// The text of the next value.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn value(&mut self) -> Option<&'a str> {
         self.peek()?;
         let start = self.at;
@@ -55,7 +56,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Reads an object. `member` is given the key in its quotes, and must read one value.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn members(
         &mut self,
         mut member: impl FnMut(&mut Self, &'a str) -> Option<()>,
@@ -95,7 +96,7 @@ impl<'a> Scanner<'a> {
         (self.peek()? == byte).then(|| self.at += 1)
     }
 
-    #[inline]
+    #[inline(always)]
     fn list(
         &mut self,
         open: u8,
@@ -104,15 +105,17 @@ impl<'a> Scanner<'a> {
     ) -> Option<()> {
         self.eat(open)?;
         if self.peek()? != close {
-            item(self)?;
-            while self.eat(b',').is_some() {
+            loop {
                 item(self)?;
+                if self.eat(b',').is_none() {
+                    break;
+                }
             }
         }
         self.eat(close)
     }
 
-    #[inline]
+    #[inline(always)]
     fn skip(&mut self, levels: u8) -> Option<()> {
         match self.peek()? {
             b'"' => self.skip_string(),
@@ -129,7 +132,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn skip_string(&mut self) -> Option<()> {
         let inside = self.text.as_bytes().get(self.at + 1..)?;
         let length = plain_length(inside);
@@ -152,6 +155,7 @@ impl<'a> Scanner<'a> {
         Some(())
     }
 
+    #[inline(never)]
     fn delegate(&mut self) -> Option<()> {
         let mut reader = serde_json::Deserializer::from_str(self.text.get(self.at..)?);
         self.at += <&RawValue>::deserialize(&mut reader).ok()?.get().len();
@@ -160,7 +164,7 @@ impl<'a> Scanner<'a> {
 }
 
 /// How many bytes come before the first quote, backslash or control character.
-#[inline]
+#[inline(always)]
 fn plain_length(bytes: &[u8]) -> usize {
     const ONES: u64 = u64::MAX / 255;
     let (words, tail) = bytes.as_chunks();
