@@ -1,0 +1,1 @@
+//! Empty on purpose: only its dependencies are measured.
