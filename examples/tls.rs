@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hailwire::{Endpoint, Hail, Method, Router};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::rustls::pki_types::PrivatePkcs8KeyDer;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
+use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig, crypto};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 const GREET: Method<String, String> = Method::new("greet");
@@ -18,10 +18,19 @@ async fn main() -> Result<(), Box<dyn Error>> {
         (made.cert.der(), PrivatePkcs8KeyDer::from(made.signing_key.serialize_der()));
     let mut roots = RootCertStore::empty();
     roots.add(certificate.clone())?;
-    let for_server = ServerConfig::builder()
+    #[allow(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but builds with a C compiler alone"
+    )]
+    let provider = Arc::new(crypto::ring::default_provider());
+    let for_server = ServerConfig::builder_with_provider(provider.clone())
+        .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(vec![certificate.clone()], key.into())?;
-    let for_client = ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
+    let for_client = ClientConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()?
+        .with_root_certificates(roots)
+        .with_no_client_auth();
 
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let (near, (far, _)) =

@@ -254,7 +254,12 @@ impl ProtocolError {
 impl fmt::Display for ProtocolError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Details { message, offset, bytes, .. } = &*self.0;
-        write!(f, "{}, in the frame at byte {offset}: {}", Escaped(message), Shown(bytes))
+        Escaped(message).fmt(f)?;
+        if bytes.is_empty() {
+            Ok(())
+        } else {
+            write!(f, ", in the frame at byte {offset}: {}", Shown(bytes))
+        }
     }
 }
 

@@ -1,4 +1,85 @@
-//! Sans-IO connection state machines for IPC.
+//! Connection state machines for IPC: handshake, calls, events and heartbeats, with no I/O in them.
+//!
+//! Most programs declare a [`Method`], handle it in a [`Router`], and use an adapter:
+//!
+//! ```
+//! # #[cfg(feature = "blocking")] {
+//! use hailwire::{Endpoint, Hail, Listener, Method, Router, blocking};
+//!
+//! const ADD: Method<(i32, i32), i32> = Method::new("add");
+//!
+//! let listener = Listener::bind("tcp:127.0.0.1:0")?;
+//! let address = listener.address()?;
+//! let server = Endpoint::new(Hail::json()).with_router(Router::new().on(ADD, |_, (a, b)| Ok(a + b)));
+//! std::thread::spawn(|| blocking::serve(listener, server));
+//!
+//! assert_eq!(blocking::connect(address, Hail::json())?.call(ADD, &(2, 3))?, 5);
+//! # }
+//! # std::io::Result::Ok(())
+//! ```
+//!
+//! # Driving a connection yourself
+//!
+//! Under every adapter is a [`Connection`], which takes bytes and the time, and gives bytes, events
+//! and a time to be woken. This is a whole run loop:
+//!
+//! ```no_run
+//! use std::io::{ErrorKind, Read, Write};
+//! use std::time::Duration;
+//!
+//! use hailwire::{Config, Connection, Event, Hail, Instant};
+//!
+//! let mut socket = std::net::TcpStream::connect("127.0.0.1:7000")?;
+//! let origin = std::time::Instant::now();
+//! let now = || Instant::ZERO + origin.elapsed();
+//!
+//! let mut conn = Connection::client(Hail::json(), Config::default(), now());
+//! conn.call("add", &(2, 3), now())?;
+//! let mut buffer = [0; 4096];
+//! loop {
+//!     while let Some(event) = conn.poll_event() {
+//!         match event {
+//!             Event::Reply { result, .. } => {
+//!                 println!("{}", result?.decode::<i32>()?);
+//!                 conn.close("done", now());
+//!             }
+//!             Event::Closed(_) => return Ok(()),
+//!             _ => {}
+//!         }
+//!     }
+//!     if !conn.output().is_empty() {
+//!         // A program that sends much must also read while a write waits, as the adapters do.
+//!         let written = socket.write(conn.output())?;
+//!         conn.consume_output(written, now());
+//!         continue;
+//!     }
+//!     let wait = conn.poll_timeout().map(|at| (at - now()).max(Duration::from_millis(1)));
+//!     socket.set_read_timeout(wait)?;
+//!     match socket.read(&mut buffer) {
+//!         Ok(0) => conn.handle_eof(now()),
+//!         Ok(count) => conn.handle_input(&buffer[..count], now()),
+//!         Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {}
+//!         Err(error) => conn.handle_read_error(error, now()),
+//!     }
+//!     conn.handle_timeout(now());
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Features
+//!
+//! | Feature | Default | Gives |
+//! |---|---|---|
+//! | `std` | yes | `io::Error` conversions, `Send` handles and caught panics. Without it the crate is `no_std` + `alloc`. |
+//! | `blocking` | yes | The adapter for threads and `std` streams. |
+//! | `tokio`, `futures-io` | | The async adapters. |
+//! | `jsonrpc`, `lsp`, `mcp` | yes | Those [dialects](dialect). `hail` is always there. |
+//! | `yerd`, `sqry`, `shepherd`, `ndjson`, `vrift`, `griffon` | | Those dialects, with their message types. |
+//! | `cbor` | | CBOR bodies, through serde_cbor, which is unmaintained (RUSTSEC-2021-0127). |
+//! | `all-dialects` | | Every dialect, and `cbor`. |
+//! | `dynamic` | | A dialect chosen by name, with JSON in and out. |
+//! | `sim` | | The simulator. |
+//! | `cli` | | The `hailwire` command. |
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -49,3 +130,24 @@ pub use hub::Hub;
 pub use method::{Callable, Method, MethodError, Streaming, Topic, usage};
 pub use service::{Context, Endpoint, Peer, Role, Router};
 pub use time::Instant;
+
+/// Runs the Rust snippets of the manual as doctests.
+#[cfg(all(doctest, unix, feature = "cli", feature = "tokio", feature = "futures-io"))]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $path:literal,)*) => {$(
+            #[doc = include_str!(concat!("../", $path))]
+            mod $name {}
+        )*};
+    }
+
+    pages! {
+        readme: "README.md",
+        guide: "docs/guide.md",
+        daemon: "docs/daemon.md",
+        jsonrpc: "docs/dialects/jsonrpc.md",
+        lsp: "docs/dialects/lsp.md",
+        mcp: "docs/dialects/mcp.md",
+        sqry: "docs/dialects/sqry.md",
+    }
+}

@@ -1,16 +1,13 @@
 //! What the application asks of a connection.
 
-use alloc::vec::Vec;
 use core::cell::Cell;
 use core::time::Duration;
 
 use super::answer::{Answer, Author};
-use super::machines::closing::Stage;
-use super::machines::handshake::Held;
 use super::{CallId, CallOptions, Connection, Event};
 use crate::codec::{Body, ByRef, CodecError, Encode, Writer};
-use crate::dialect::{Cancellation, IncomingId, Liveness, Matching, Outgoing, Side};
-use crate::error::{CallError, CloseReason, SendError};
+use crate::dialect::{Cancellation, IncomingId, Liveness, Outgoing};
+use crate::error::{CallError, SendError};
 use crate::failure::Failure;
 use crate::time::Instant;
 
@@ -70,67 +67,10 @@ impl Connection {
         Ok(id)
     }
 
-    /// Sends calls and events in one frame, and gives the calls' ids in order. Each call ends by
-    /// itself, with its own [`Event::Reply`].
-    ///
-    /// # Errors
-    /// As for [`call`](Self::call), and if the dialect has no batches or this one is empty or over
-    /// a limit. Either all of it is sent, or none.
-    pub fn call_batch(
-        &mut self,
-        batch: &Batch<'_>,
-        options: CallOptions,
-        now: Instant,
-    ) -> Result<Vec<CallId>, SendError> {
-        self.advance(now);
-        let calls = batch.elements.iter().filter(|element| element.is_call).count();
-        if !self.rules.batches {
-            return Err(SendError::Unsupported("batches"));
-        } else if batch.elements.is_empty() {
-            return Err(SendError::Unsupported("an empty batch"));
-        } else if batch.elements.len() > self.link.setup.max_batch {
-            return Err(SendError::OverLimit {
-                setting: "max_batch",
-                limit: self.link.setup.max_batch,
-            });
-        } else if calls > self.call_limit() {
-            return Err(SendError::OverLimit {
-                setting: "max_in_flight",
-                limit: self.call_limit(),
-            });
-        }
-        self.check_slots(calls)?;
-
-        let (first, mut ids) = (self.outgoing.peek(), Vec::with_capacity(calls));
-        self.send_batch(batch, &mut ids).inspect_err(|_| self.outgoing.rewind(first))?;
-        let (timeout, deadline) = self.time_limit(options);
-        ids.iter().for_each(|id| self.outgoing.insert(*id, timeout, options.stream, deadline));
-        self.counters.calls_made += calls as u64;
-        self.settle();
-        Ok(ids)
-    }
-
     #[inline]
-    fn time_limit(&self, options: CallOptions) -> (Duration, Instant) {
+    pub(super) fn time_limit(&self, options: CallOptions) -> (Duration, Instant) {
         let timeout = options.timeout.unwrap_or(self.config.call_timeout);
         (timeout, self.now + timeout.saturating_sub(options.waited))
-    }
-
-    fn send_batch(&mut self, batch: &Batch<'_>, ids: &mut Vec<CallId>) -> Result<(), SendError> {
-        let mut parts = Vec::with_capacity(batch.elements.len());
-        for &Element { method, body, is_call } in &batch.elements {
-            let message = if is_call {
-                let id = self.outgoing.peek();
-                self.outgoing.take();
-                ids.push(id);
-                Outgoing::Call { id: self.outgoing.wire_id(id), method, body, timeout: None }
-            } else {
-                self.check_notifies()?;
-                Outgoing::Notification { method, body }
-            };
-            parts.push(self.content(message)?);
-        }
-        self.send(Outgoing::Batch { parts: &parts }, ids)
     }
 
     /// Gives up on a call, and tells the peer if the dialect can. If the call has not ended
@@ -341,106 +281,6 @@ impl Connection {
     }
 }
 
-/// Whether something new may be sent, and sending it.
-impl Connection {
-    fn check_notifies(&self) -> Result<(), SendError> {
-        let needs_subscription = self.rules.subscription.is_some_and(|methods| methods.required);
-        if !self.rules.notifies {
-            Err(SendError::Unsupported("events from this end"))
-        } else if needs_subscription && self.side() == Side::Server && !self.is_subscribed() {
-            Err(SendError::NotSubscribed)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// While closing, only the handlers that are finishing have any business sending.
-    #[inline]
-    fn check_open(&self, needs_reply: bool) -> Result<(), SendError> {
-        let Some(closing) = &self.closing else { return Ok(()) };
-        match closing.stage {
-            Stage::Finishing { .. } if self.incoming.len() > 0 => Ok(()),
-            Stage::Answering if self.incoming.len() > 0 && !needs_reply => Ok(()),
-            _ => Err(SendError::Closed(closing.reason.clone())),
-        }
-    }
-
-    #[inline]
-    fn check_slots(&mut self, calls: usize) -> Result<(), SendError> {
-        if !self.rules.calls {
-            return Err(SendError::Unsupported("calls from this end"));
-        }
-        self.check_open(true)?;
-        if self.outgoing_calls() + calls > self.call_limit() {
-            self.blocked.slot = true;
-            return Err(SendError::Blocked { setting: "max_in_flight", limit: self.call_limit() });
-        }
-        self.check_room()
-    }
-
-    #[inline]
-    fn check_room(&mut self) -> Result<(), SendError> {
-        if self.has_room() {
-            return Ok(());
-        }
-        self.blocked.output = true;
-        Err(SendError::Blocked { setting: "max_output", limit: self.config.max_output })
-    }
-
-    #[inline]
-    pub(super) fn has_room(&self) -> bool {
-        let held = self.handshake.as_ref().map_or(0, |handshake| handshake.held_bytes());
-        self.output.len() + held < self.config.max_output
-    }
-
-    #[inline]
-    pub(super) fn call_limit(&self) -> usize {
-        let peer = self.peer_hello().and_then(|peer| peer.max_in_flight).unwrap_or(usize::MAX);
-        self.config.max_in_flight.min(peer).min(self.outgoing.capacity()).max(1)
-    }
-
-    /// Writes a frame that holds `calls`, or holds it until the handshake is done.
-    #[inline]
-    fn send(&mut self, message: Outgoing<'_>, calls: &[CallId]) -> Result<(), SendError> {
-        if self.handshake.is_none() {
-            return self.write(message).inspect(|()| self.line_up(calls));
-        }
-        let held = Held { content: self.content(message)?, calls: calls.to_vec() };
-        self.framing.check_size(held.content.len())?;
-        if let Some(handshake) = &mut self.handshake {
-            handshake.hold(held);
-        }
-        Ok(())
-    }
-
-    #[inline]
-    pub(super) fn line_up(&mut self, calls: &[CallId]) {
-        if self.rules.matching == Matching::Order {
-            calls.iter().for_each(|id| self.outgoing.line_up(*id));
-        }
-    }
-
-    #[inline]
-    pub(super) fn write(&mut self, message: Outgoing<'_>) -> Result<(), SendError> {
-        self.framing
-            .encode_with(&mut self.output.buffer, |out| self.dialect.encode(message, out))?;
-        self.counters.frames_sent += 1;
-        Ok(())
-    }
-
-    /// Writes a frame without which the peer would wait for ever.
-    pub(super) fn write_required(&mut self, message: Outgoing<'_>) {
-        if let Err(error) = self.write(message) {
-            self.terminate(CloseReason::Unsendable(error.into()));
-        }
-    }
-
-    pub(super) fn content(&mut self, message: Outgoing<'_>) -> Result<Vec<u8>, SendError> {
-        let mut content = Vec::new();
-        self.dialect.encode(message, &mut content).map(|()| content)
-    }
-}
-
 /// Notes how long a value's encoding is, which is what an item costs.
 struct Measured<'a> {
     value: &'a dyn Encode,
@@ -450,44 +290,5 @@ struct Measured<'a> {
 impl Encode for Measured<'_> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
         writer.measure(self.value).map(|bytes| self.bytes.set(bytes))
-    }
-}
-
-/// Calls and events to send in one frame, in a dialect that has batches.
-#[derive(Default)]
-pub struct Batch<'a> {
-    elements: Vec<Element<'a>>,
-}
-
-struct Element<'a> {
-    method: &'a str,
-    body: &'a (dyn Encode + Sync),
-    is_call: bool,
-}
-
-impl<'a> Batch<'a> {
-    /// An empty batch.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Adds a call.
-    #[must_use]
-    pub fn call(mut self, method: &'a str, params: &'a (impl Encode + Sync)) -> Self {
-        self.elements.push(Element { method, body: params, is_call: true });
-        self
-    }
-
-    /// Adds an event.
-    #[must_use]
-    pub fn notify(mut self, method: &'a str, body: &'a (impl Encode + Sync)) -> Self {
-        self.elements.push(Element { method, body, is_call: false });
-        self
-    }
-}
-
-impl core::fmt::Debug for Batch<'_> {
-    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        f.debug_list().entries(self.elements.iter().map(|element| element.method)).finish()
     }
 }

@@ -1,16 +1,19 @@
 //! The engine: one connection, for either end of any dialect, with no I/O in it.
 //!
 //! This file has its state, inputs and outputs. The rest of `Connection` is split by job:
-//! `commands` for what the application asks, `receive` for what the peer says, `answer` for putting
-//! replies in their place, `lifecycle` for opening and closing, and `timers`.
+//! `commands` and `batch` for what the application asks, `send` for whether it may, `receive` for
+//! what the peer says, `answer` for putting replies in their place, `lifecycle` for opening and
+//! closing, and `timers`.
 
 mod answer;
+mod batch;
 mod commands;
 mod config;
 mod event;
 mod lifecycle;
 mod machines;
 mod receive;
+mod send;
 mod timers;
 
 use alloc::boxed::Box;
@@ -19,7 +22,7 @@ use core::time::Duration;
 
 use bytes::Bytes;
 
-pub use self::commands::Batch;
+pub use self::batch::Batch;
 pub use self::config::{CallOptions, Config};
 use self::event::Events;
 pub use self::event::{CallId, Counters, Event, State};

@@ -26,6 +26,13 @@ pub struct Lost {
     pub count: u64,
 }
 
+#[cfg(feature = "std")]
+impl From<Lost> for std::io::Error {
+    fn from(lost: Lost) -> Self {
+        Self::other(lost)
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Inbox {
     /// Each event, with how many were lost just before it.
@@ -36,13 +43,14 @@ pub(super) struct Inbox {
     readers: usize,
     /// Whether the readers have been given up on, until one of them reads again.
     shedding: bool,
-    pushed_at: Instant,
+    /// When an event last came in or went out.
+    moved_at: Instant,
 }
 
 impl Inbox {
     pub(super) fn new(limit: usize) -> Self {
-        let (queue, pushed_at) = (VecDeque::new(), Instant::ZERO);
-        Self { queue, lost_since_last: 0, bytes: 0, limit, readers: 0, shedding: false, pushed_at }
+        let (queue, moved_at) = (VecDeque::new(), Instant::ZERO);
+        Self { queue, lost_since_last: 0, bytes: 0, limit, readers: 0, shedding: false, moved_at }
     }
 
     fn is_read(&self) -> bool {
@@ -56,7 +64,7 @@ impl Inbox {
     }
 
     pub(super) fn patience_ends(&self) -> Option<Instant> {
-        self.holds_back().then(|| self.pushed_at + PATIENCE)
+        self.holds_back().then(|| self.moved_at + PATIENCE)
     }
 
     pub(super) fn shed(&mut self) {
@@ -78,15 +86,15 @@ impl Inbox {
         notification.unshare();
         self.bytes += notification.size();
         self.queue.push_back((core::mem::take(&mut self.lost_since_last), notification));
-        self.pushed_at = now;
+        self.moved_at = self.moved_at.max(now);
     }
 
     pub(super) fn push_lost(&mut self, count: u64) {
         self.lost_since_last = self.lost_since_last.saturating_add(count);
     }
 
-    fn pop(&mut self) -> Option<Result<Notification, Lost>> {
-        self.shedding = false;
+    fn pop(&mut self, now: Instant) -> Option<Result<Notification, Lost>> {
+        (self.shedding, self.moved_at) = (false, now);
         let lost = self.queue.front_mut().map_or(&mut self.lost_since_last, |(lost, _)| lost);
         if *lost > 0 {
             return Some(Err(Lost { count: core::mem::take(lost) }));
@@ -127,7 +135,8 @@ impl Stream for Events {
         let Self { peer, ticket } = self.get_mut();
         let mut core = peer.shared.core.lock();
         let was_holding = core.inbox.holds_back();
-        let next = core.inbox.pop();
+        let now = peer.now(&core);
+        let next = core.inbox.pop(now);
         if was_holding != core.inbox.holds_back() {
             core.update_holds();
             core.touch();

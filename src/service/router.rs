@@ -171,6 +171,9 @@ fn prepare<S, P: DecodeOwned>(
     match request.body().decode_declared() {
         Ok(params) => Some((Context { peer: peer.clone(), state: state.clone(), request }, params)),
         Err(error) => {
+            if let Request::Event(event) = &request {
+                peer.shared.core.lock().report_dropped(event, &error);
+            }
             finish::<(), Failure>(peer, request.call_id(), Err(error.into()));
             None
         }
@@ -251,7 +254,8 @@ macro_rules! routers {
                 self.with_call(method.name(), handler)
             }
 
-            /// Handles an event with a plain function. One whose body does not fit `P` is dropped.
+            /// Handles an event with a plain function. One whose body does not fit `P` is dropped,
+            /// and shown to the endpoint's observer as [`Skipped`](crate::Event::Skipped).
             #[must_use]
             pub fn on_event<P: DecodeOwned>(
                 self,

@@ -16,7 +16,7 @@ use super::waiters::{Wait, Waiters};
 use crate::codec::Body;
 use crate::connection::{CallId, Connection, Event, State};
 use crate::dialect::{Call, IncomingId, Notification};
-use crate::error::{CallError, CloseReason};
+use crate::error::{CallError, CloseReason, ProtocolError};
 use crate::failure::{Failure, FailureKind};
 use crate::table::Table;
 use crate::time::Instant;
@@ -137,14 +137,26 @@ impl Core {
         while self.job.is_none()
             && let Some(event) = self.conn.poll_event()
         {
-            self.observer.iter().for_each(|observe| observe(&event));
-            self.recorded.iter_mut().for_each(|recorded| recorded.push(event.clone()));
+            self.observe(&event);
             self.deliver(event);
         }
         if self.announced != self.conn.state() {
             self.announced = self.conn.state();
             self.waiters.wake_all();
         }
+    }
+
+    #[inline]
+    fn observe(&mut self, event: &Event) {
+        self.observer.iter().for_each(|observe| observe(event));
+        self.recorded.iter_mut().for_each(|recorded| recorded.push(event.clone()));
+    }
+
+    /// An event has no reply to carry an error, so the observer is the only one who can be told.
+    pub(super) fn report_dropped(&mut self, event: &Notification, why: impl core::fmt::Display) {
+        let message = format_args!("the event `{}` was dropped: {why}", event.method());
+        let error = ProtocolError::invalid(message);
+        self.observe(&Event::Skipped(error));
     }
 
     #[inline]
@@ -209,8 +221,9 @@ impl Core {
 
     fn route_notification(&mut self, notification: Notification) {
         let method = notification.method();
-        if self.index.role_for(method) > self.identity.role {
-            return;
+        let role = self.index.role_for(method);
+        if role > self.identity.role {
+            return self.report_dropped(&notification, format_args!("it needs the {role} role"));
         }
         if let Some(handler) = self.index.event(method) {
             self.event_running = true;

@@ -24,6 +24,7 @@ pub(crate) enum Wait {
     /// Work for a handler.
     Job,
     /// The output being written.
+    #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
     Flush,
 }
 

@@ -158,3 +158,40 @@ fn futures_io_runs_handlers_that_are_not_send_and_a_dropped_driver_ends_calls() 
     }));
     assert_eq!(total.get(), 5);
 }
+
+#[tokio::test]
+async fn event_that_does_not_fit_its_handler_is_reported_and_the_next_is_handled() {
+    let ((near, far), reports) = (tokio::io::duplex(4096), Arc::new(Mutex::new(Vec::new())));
+    let seen = reports.clone();
+    let endpoint = service(patient()).0.with_observer(move |event| {
+        if let hailwire::Event::Skipped(error) = event {
+            seen.lock().unwrap().push(error.to_string());
+        }
+    });
+    hailwire::tokio::server(far, endpoint);
+    let client = hailwire::tokio::client(near, plain(patient()));
+    client.notify("log", &true).await.and(client.notify(LOG, &7).await).unwrap();
+    assert_eq!(client.call(READ_LOG, &()).await, Ok(vec![7]));
+    let reports = reports.lock().unwrap();
+    assert!(
+        matches!(&reports[..], [report] if report.starts_with("the event `log` was dropped: invalid type"))
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn slow_reader_of_events_loses_none_while_a_call_is_pending() {
+    let (near, far) = tokio::io::duplex(1 << 20);
+    hailwire::tokio::server(far, service(patient()).0);
+    let client = hailwire::tokio::client(near, plain(patient().with_max_backlog(5000)));
+    let mut events = client.events();
+    let read = async {
+        for number in 0..100 {
+            tokio::time::sleep(millis(900)).await;
+            assert_eq!(
+                events.next().await.unwrap().unwrap().decode::<(u32, &str)>().unwrap().0,
+                number
+            );
+        }
+    };
+    assert_eq!(tokio::join!(client.call(FLOOD, &100), read).0, Ok(()));
+}

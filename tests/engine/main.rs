@@ -8,6 +8,9 @@ mod calls;
 mod closing;
 mod handshake;
 mod heartbeat;
+mod layers;
+#[cfg(unix)]
+mod python;
 mod streams;
 mod wire;
 

@@ -16,7 +16,7 @@ use crate::service::Endpoint;
 pub fn serve(listener: Listener, endpoint: impl Into<Endpoint>) -> io::Result<()> {
     let (hub, endpoint) = (listener.hub.clone(), endpoint.into());
     listener.socket.set_nonblocking()?;
-    let wait_for_client = waiter(&listener.socket)?;
+    let wait_for_client = waiter(&listener)?;
     let signal = Signal::current();
     let waker = Waker::from(signal.clone());
     let mut shutdown = pin!(hub.shutting_down());
@@ -54,12 +54,8 @@ fn accept(socket: &Socket, hub: &Hub, endpoint: &Endpoint) -> io::Result<()> {
 }
 
 #[cfg(unix)]
-fn waiter(socket: &Socket) -> io::Result<impl Fn(&Signal)> {
-    use std::os::fd::AsFd;
-    let descriptor = match socket {
-        Socket::Tcp(socket) => socket.as_fd(),
-        Socket::Unix(socket) => socket.as_fd(),
-    };
+fn waiter(listener: &Listener) -> io::Result<impl Fn(&Signal)> {
+    let descriptor = std::os::fd::AsFd::as_fd(listener);
     let bell = super::socket::Bell::new()?;
     Ok(move |signal: &Signal| {
         _ = bell.sleep(signal, descriptor, nix::poll::PollFlags::POLLIN, None)
@@ -68,6 +64,6 @@ fn waiter(socket: &Socket) -> io::Result<impl Fn(&Signal)> {
 
 /// `std` has no way to wait on a socket and a wake-up at once.
 #[cfg(not(unix))]
-fn waiter(_: &Socket) -> io::Result<impl Fn(&Signal)> {
+fn waiter(_: &Listener) -> io::Result<impl Fn(&Signal)> {
     Ok(|signal: &Signal| signal.park(Some(net::PAUSE)))
 }

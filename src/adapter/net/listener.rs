@@ -1,7 +1,10 @@
 use std::io;
 use std::net::TcpListener;
 #[cfg(unix)]
-use std::os::{fd::OwnedFd, unix::net::UnixListener};
+use std::os::{
+    fd::{AsFd, BorrowedFd, OwnedFd},
+    unix::net::UnixListener,
+};
 
 use super::Address;
 #[cfg(unix)]
@@ -131,6 +134,16 @@ impl From<TcpListener> for Listener {
 impl From<UnixListener> for Listener {
     fn from(socket: UnixListener) -> Self {
         Self::new(Socket::Unix(socket))
+    }
+}
+
+#[cfg(unix)]
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        match &self.socket {
+            Socket::Tcp(socket) => socket.as_fd(),
+            Socket::Unix(socket) => socket.as_fd(),
+        }
     }
 }
 
