@@ -69,8 +69,7 @@ impl Json {
         if let Some(message) = self.to_text() {
             return Ok(Failure::new(message));
         }
-        let known = [r#""kind""#, r#""code""#, r#""message""#, r#""data""#];
-        if self.members().any(|(key, _)| !known.contains(&key)) {
+        if self.member_outside(&["kind", "code", "message", "data"]).is_some() {
             return Err(wrong("has only the members `kind`, `code`, `message` and `data`"));
         }
         let message = self.text("message");
@@ -143,6 +142,11 @@ impl Json {
     pub(super) fn first_member(&self) -> Option<(String, Self)> {
         let (key, value) = self.members().next()?;
         Some((Self(key.into()).to_text()?, Self(value.into())))
+    }
+
+    /// The quoted key of the first member that has none of these names.
+    pub(super) fn member_outside(&self, names: &[&str]) -> Option<&str> {
+        self.members().map(|(key, _)| key).find(|key| !names.contains(&key.trim_matches('"')))
     }
 
     /// The elements of an array.

@@ -70,6 +70,22 @@ pub(super) fn read(frame: &Frame) -> Result<Reading, ProtocolError> {
 /// `usual` is the format of a body whose message names none.
 pub(super) fn write(line: &Line<'_>, usual: Format, out: &mut Vec<u8>) -> Result<(), CodecError> {
     let (kind, id, message) = (line.kind_among(&KINDS)?, line.id()?.into(), line.message);
+    let known: &[&str] = match kind {
+        kind::CALL => &["method", "timeout_ms", "format", "body", "body_hex"],
+        kind::EVENT => &["method", "format", "body", "body_hex"],
+        kind::ERROR => &["error", "format", "body", "body_hex"],
+        kind::REPLY | kind::ITEM => &["format", "body", "body_hex"],
+        kind::CREDIT => &["bytes"],
+        kind::LOST => &["count"],
+        _ => &[],
+    };
+    if kind > kind::GOODBYE {
+        if !message.is_object() && !message.is_null() {
+            return Err(CodecError::mismatch("`message` must be an object"));
+        } else if let Some(stray) = message.member_outside(known) {
+            return Err(CodecError::mismatch(format_args!("{stray} has no place in this message")));
+        }
+    }
     let member = |name| {
         let missing = || CodecError::mismatch(format_args!("the message has no `{name}`"));
         message.get(name).ok_or_else(missing)

@@ -125,7 +125,7 @@ impl Record {
             DialectName::Vrift => vrift::label(&self.reading, &mut fields),
             DialectName::Griffon => griffon::label(&self.reading, &mut fields),
             DialectName::Yerd => _ = fields.big("length", start),
-            DialectName::Sqry => _ = fields.little("length", start),
+            DialectName::Sqry => fields.little("length", start),
             DialectName::Lsp => fields.text("header", start),
             _ => fields.text("empty lines", start),
         }
