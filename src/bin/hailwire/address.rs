@@ -1,0 +1,54 @@
+//! An ADDRESS on the command line.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use hailwire::Address;
+
+#[derive(Clone, Debug)]
+pub enum Target {
+    Socket(Address),
+    /// A program and its arguments.
+    Exec(String, Vec<String>),
+    Stdio,
+}
+
+impl FromStr for Target {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.split_once(':') {
+            Some(("stdio", "")) => Ok(Self::Stdio),
+            Some(("exec", command)) => {
+                let words = shell_words::split(command).map_err(|error| error.to_string())?;
+                let (program, args) = words.split_first().ok_or("`exec:` needs a command")?;
+                Ok(Self::Exec(program.clone(), args.to_vec()))
+            }
+            Some(("tcp", rest)) => match rest.trim_start_matches("//") {
+                socket if is_host_and_port(socket) => Ok(Self::Socket(Address::Tcp(socket.into()))),
+                _ => Err("expected tcp:HOST:PORT, such as tcp:127.0.0.1:4000".into()),
+            },
+            Some(("unix", path)) => unix(path),
+            _ if Path::new(text).exists() => unix(text),
+            Some((_, rest)) if rest.starts_with("//") => {
+                Err("expected unix:PATH, a bare path, tcp:HOST:PORT or exec:COMMAND".into())
+            }
+            _ if is_host_and_port(text) && !text.contains('/') => {
+                Err(format!("write tcp:{text}, or unix:{text} if that is a path"))
+            }
+            _ => unix(text),
+        }
+    }
+}
+
+fn unix(path: &str) -> Result<Target, String> {
+    match path {
+        "" => Err("the path is empty".into()),
+        _ => Ok(Target::Socket(Address::Unix(path.into()))),
+    }
+}
+
+fn is_host_and_port(text: &str) -> bool {
+    text.rsplit_once(':')
+        .is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())
+}

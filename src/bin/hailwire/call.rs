@@ -1,0 +1,148 @@
+//! `hailwire call`.
+
+use std::time::Duration;
+
+use hailwire::blocking::{self, Peer, Stream};
+use hailwire::dialect::Rules;
+use hailwire::dynamic::{AnyDialect, DialectName, Json};
+use hailwire::{Body, CallError, CloseReason, Connection, Dialect, Endpoint, Event, Instant, Side};
+
+use crate::address::Target;
+use crate::args::Call;
+use crate::child::Child;
+use crate::exit::{Exit, Outcome, Status, why_unsendable};
+use crate::{input, terminal};
+
+pub fn run(dialect: Option<DialectName>, args: Call) -> Outcome {
+    call(dialect.unwrap_or_default(), &args).map_err(|exit| {
+        let may_be_foreign = matches!(
+            exit.closed,
+            Some(
+                CloseReason::PeerClosed
+                    | CloseReason::HandshakeTimeout(_)
+                    | CloseReason::Frame(_)
+                    | CloseReason::Transport(_)
+            )
+        );
+        let hint = "this call was in hail; if the server speaks another dialect, name it with -d";
+        exit.note_if(dialect.is_none() && may_be_foreign, hint)
+    })
+}
+
+fn call(name: DialectName, args: &Call) -> Outcome {
+    let params = args.params.as_deref().map(|params| input::json_argument("PARAMS", params));
+    let params = params.transpose()?.map(Body::from).unwrap_or_default();
+    let dialect = dialect(name, args)?;
+    let rules = dialect.rules(Side::Server);
+    if args.follow && !rules.notifies && args.hello.is_none() {
+        return Err(Exit::usage(format_args!("--follow: {name} servers send no events")));
+    }
+    let config = (args.limit.config())
+        .with_handshake_timeout(args.timeout)
+        .with_call_timeout(args.timeout)
+        .with_close_timeout(args.timeout.min(Duration::from_secs(2)));
+    // A call that the wire cannot carry is refused here, before anything is started or connected.
+    let mut rehearsal = Connection::client(dialect.clone(), config.clone(), Instant::ZERO);
+    rehearsal.call(&args.method, &params, Instant::ZERO).map_err(|error| {
+        Exit::usage(format_args!("not a call that {name} can carry: {}", why_unsendable(&error)))
+    })?;
+
+    let endpoint = Endpoint::new(dialect).with_config(config).with_observer(|event| {
+        if let Event::Skipped(error) = event {
+            terminal::warning(format_args!("passed over a frame: {error}"));
+        }
+    });
+    match &args.address {
+        Target::Socket(address) => {
+            talk(&blocking::connect(address, endpoint)?, &rules, &params, args)
+        }
+        Target::Exec(program, words) => {
+            let (mut child, output, input) = Child::start(program, words)?;
+            let peer = blocking::client(Stream::split(output, input), endpoint)?;
+            match talk(&peer, &rules, &params, args) {
+                Err(exit) if exit.status == Status::Timeout => Err(exit),
+                outcome => match (outcome, child.wait().filter(|status| !status.success())) {
+                    (Err(exit), Some(status)) if exit.status == Status::Connection => {
+                        Err(exit.note(format_args!("`{program}` ended with {status}")))
+                    }
+                    (outcome, _) => outcome,
+                },
+            }
+        }
+        Target::Stdio => {
+            Err(Exit::usage("stdio: is for `serve` and `tap`; to run a server, use exec:"))
+        }
+    }
+}
+
+fn dialect(name: DialectName, args: &Call) -> Outcome<AnyDialect> {
+    use DialectName::{Lsp, Mcp, Sqry};
+    if args.versions.is_some() && !name.has_versions() {
+        return Err(Exit::usage(format_args!("--versions: {name} has no versions to agree on")));
+    }
+    let versions = args.versions.clone().unwrap_or(0..=u32::MAX);
+    let dialect = AnyDialect::new(name).with_name("hailwire").with_versions(versions);
+    let Some(hello) = &args.hello else { return Ok(dialect) };
+    let hello = input::json_argument("--hello", hello)?;
+    let is_shim = || serde_json::from_str::<hailwire::dialect::sqry::ShimRegister>(hello.as_str());
+    match name {
+        Lsp | Mcp if hello.as_str().starts_with('{') => Ok(dialect.with_hello(hello)),
+        Lsp | Mcp => Err(Exit::usage("--hello: expected an object")),
+        Sqry if is_shim().is_ok() => Ok(dialect.with_hello(hello)),
+        Sqry => Err(Exit::usage(r#"--hello: expected a shim, as {"protocol":"lsp","pid":1}"#)),
+        _ => Err(Exit::usage(format_args!("--hello: {name} has no hello to set"))),
+    }
+}
+
+/// Does all that was asked, and closes.
+fn talk(peer: &Peer, server: &Rules, params: &Body, args: &Call) -> Outcome {
+    let outcome = converse(peer, server, params, args);
+    peer.start_close("");
+    match &outcome {
+        // A peer that has not answered in time would not say goodbye in time either.
+        Err(exit) if exit.status == Status::Timeout => peer.abort(),
+        _ => _ = peer.closed(),
+    }
+    outcome
+}
+
+fn converse(peer: &Peer, server: &Rules, params: &Body, args: &Call) -> Outcome {
+    peer.opened()?;
+    // Subscribing comes first, so that no event that the call causes is missed. Where events can
+    // come without it, a server may not know the method, so its answer is not awaited.
+    let subscription = server.subscription.filter(|it| args.follow && it.subscribe != args.method);
+    let _pending = match subscription {
+        Some(methods) if methods.required => peer.subscribe().map(|()| None)?,
+        Some(methods) => Some(peer.stream(methods.subscribe, &())?),
+        None => None,
+    };
+
+    let mut items = peer.stream(&args.method, params)?;
+    let mut has_items = false;
+    for item in &mut items {
+        terminal::print(json(&item?)?)?;
+        has_items = true;
+    }
+    let result = json(&items.finish()?)?;
+    if !(has_items && result.is_null()) {
+        terminal::print(result)?;
+    }
+    if args.follow { follow(peer) } else { Ok(()) }
+}
+
+fn follow(peer: &Peer) -> Outcome {
+    for event in peer.events() {
+        match event.map(|event| (Json::from(event.method()), event.decode::<Json>())) {
+            Ok((name, Ok(body))) => {
+                terminal::print(format_args!(r#"{{"event":{name},"body":{body}}}"#))?
+            }
+            Ok((name, Err(error))) => terminal::warning(format_args!("the event {name}: {error}")),
+            Err(lost) => terminal::warning(lost),
+        }
+    }
+    Some(peer.closed()).filter(|reason| !reason.is_clean()).map_or(Ok(()), |it| Err(it.into()))
+}
+
+fn json(body: &Body) -> Result<Json, CallError> {
+    Ok(body.decode()?)
+}
