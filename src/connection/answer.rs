@@ -7,7 +7,7 @@ use super::machines::output::Debt;
 use super::machines::turns::{Batch, Place};
 use super::{Connection, State};
 use crate::codec::Encode;
-use crate::dialect::{Dialect, Id, Outgoing};
+use crate::dialect::{Dialect, Id, Outgoing, QUEUE_OVERHEAD};
 use crate::error::{CloseReason, SendError};
 use crate::failure::{Failure, FailureKind};
 use crate::frame::EncodeError;
@@ -112,7 +112,9 @@ impl Connection {
         match place {
             Place::Free => {}
             Place::Turn(turn) => {
-                self.turns.hold(turn, Vec::new(), Debt::default());
+                // The empty turn takes memory while it waits, and a peer can provoke any number.
+                let debt = Debt { own_bytes: QUEUE_OVERHEAD, ..Debt::default() };
+                self.turns.hold(turn, Vec::new(), debt);
                 self.release_turns();
             }
             Place::Part { batch, index } => {

@@ -60,7 +60,7 @@ pub enum Event {
 
 impl Event {
     #[inline]
-    fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         match self {
             Self::Call(call) => call.size(),
             Self::Notification(notification) => notification.size(),
@@ -81,7 +81,16 @@ pub(super) struct Events {
 
 impl Events {
     #[inline]
-    pub(super) fn push(&mut self, event: Event) {
+    pub(super) fn push(&mut self, mut event: Event) {
+        // It is decoded ahead of the driver, and must hold no more memory than it is counted as.
+        if !self.queue.is_empty() {
+            match &mut event {
+                Event::Call(call) => call.unshare(),
+                Event::Notification(notification) => notification.unshare(),
+                Event::Reply { result: Ok(body), .. } | Event::Item { body, .. } => body.unshare(),
+                _ => {}
+            }
+        }
         self.bytes += event.size();
         self.queue.push_back(event);
     }

@@ -57,7 +57,7 @@ impl Connection {
         self.peer = Some(peer);
         self.events.push(Event::Open);
 
-        for Held { content, calls } in handshake.release() {
+        for Held { content, calls, .. } in handshake.release() {
             match self.framing.encode(&content, &mut self.output.buffer) {
                 Ok(()) => {
                     self.counters.frames_sent += 1;
@@ -100,9 +100,8 @@ impl Connection {
     /// anything ends here, which is why they may be called in any order.
     #[inline]
     pub(super) fn settle(&mut self) {
-        if self.unreported_loss > 0 && self.has_room() && self.state() == State::Open {
-            let count = core::mem::take(&mut self.unreported_loss);
-            self.write_required(Outgoing::Lost { count });
+        if self.unreported_loss > 0 && self.has_room() {
+            self.tell_of_loss();
         }
         if self.closing.is_some() {
             self.settle_closing();
@@ -116,6 +115,16 @@ impl Connection {
             self.blocked.output &= !output;
             self.blocked.slot &= !slot;
             self.events.push(Event::Writable);
+        }
+    }
+
+    /// It can be told whenever an event could be sent.
+    fn tell_of_loss(&mut self) {
+        let may_speak =
+            matches!(self.stage(), None | Some(Stage::Finishing { .. } | Stage::Answering));
+        if self.unreported_loss > 0 && may_speak && self.handshake.is_none() {
+            let count = core::mem::take(&mut self.unreported_loss);
+            self.write_required(Outgoing::Lost { count });
         }
     }
 
@@ -141,6 +150,10 @@ impl Connection {
     fn say_goodbye(&mut self, reason: &str) {
         if self.handshake.is_some() {
             return self.end_input(CloseReason::Local);
+        }
+        self.tell_of_loss();
+        if self.state() == State::Closed {
+            return;
         }
         self.enter(Stage::Parting, CloseReason::Local);
         self.with_spare_id(|dialect, link| dialect.close(reason, link));

@@ -13,9 +13,7 @@ use super::machines::output::Debt;
 use super::machines::turns::Place;
 use super::{Connection, Event};
 use crate::codec::Body;
-use crate::dialect::{
-    Call, Cancellation, Id, Incoming, IncomingId, Liveness, Matching, Name, Notification,
-};
+use crate::dialect::{Call, Cancellation, Id, Incoming, IncomingId, Liveness, Matching, Name};
 use crate::error::{CallError, CloseReason, ProtocolError};
 use crate::failure::{Failure, FailureKind};
 use crate::frame::Frame;
@@ -129,7 +127,7 @@ impl Connection {
             Incoming::BadReply { id, error } => {
                 return self.on_reply(&id, Err(CallError::BadReply(error)));
             }
-            Incoming::Notification(notification) => self.on_notification(notification),
+            Incoming::Notification(event) => self.on_notification(Event::Notification(event)),
             Incoming::Item { id, body } => self.on_item(id, body)?,
             Incoming::Credit { id, bytes } => self.on_credit(&id, bytes),
             Incoming::Cancel(id) => self.on_cancel(&id),
@@ -138,7 +136,7 @@ impl Connection {
             Incoming::Beat => {
                 self.heartbeat.iter_mut().for_each(|heartbeat| heartbeat.heard_beat())
             }
-            Incoming::Lost(count) => self.events.push(Event::Lost(count)),
+            Incoming::Lost(count) => self.on_notification(Event::Lost(count)),
             Incoming::BeginBatch => self.turns.begin_batch(),
             Incoming::Send(content) => self.send_for_dialect(&content),
             Incoming::Answer(content) => self.answer_now(&Id::None, Answer::Content(&content)),
@@ -200,17 +198,30 @@ impl Connection {
         if is_leaving && self.outgoing_calls() == 0 {
             return refuse(FailureKind::Closing, "the connection is closing".into());
         }
-        let limit = self.config.max_in_flight;
         if self.is_caller()
             && self.backlog.call_bytes() > self.config.max_backlog
-            && self.incoming_calls() >= limit
+            && self.incoming_calls() >= self.config.max_in_flight
         {
-            return refuse(
-                FailureKind::Busy,
-                format!("over the limit of {limit} calls in flight (max_in_flight)"),
-            );
+            return Some(self.busy());
         }
         self.rate_refusal()
+    }
+
+    fn busy(&self) -> Failure {
+        let limit = self.config.max_in_flight;
+        Failure::of(
+            FailureKind::Busy,
+            format!("over the limit of {limit} calls in flight (max_in_flight)"),
+        )
+    }
+
+    /// Whether the events behind a call that is over the limit have stopped us reading. The
+    /// replies that would free a slot for it may lie behind them.
+    fn is_dammed(&self) -> bool {
+        self.is_caller()
+            && !self.holds.notifications
+            && self.backlog.notification_bytes() > self.config.max_backlog
+            && self.incoming.len() + self.debt().replies >= self.config.max_in_flight
     }
 
     #[inline]
@@ -248,9 +259,9 @@ impl Connection {
         self.events.push(Event::Call(call));
     }
 
-    fn on_notification(&mut self, notification: Notification) {
+    fn on_notification(&mut self, notification: Event) {
         if self.backlog.is_empty() && !self.holds.notifications {
-            self.events.push(Event::Notification(notification));
+            self.events.push(notification);
         } else {
             self.backlog.push_notification(notification);
         }
@@ -266,7 +277,7 @@ impl Connection {
             (core::mem::take(&mut self.events), core::mem::take(&mut self.backlog));
         while let Some(event) = events.pop() {
             match event {
-                Event::Notification(notification) => self.backlog.push_notification(notification),
+                Event::Notification(_) | Event::Lost(_) => self.backlog.push_notification(event),
                 Event::Call(call) => {
                     if let Some(Active { wire, place, .. }) = self.incoming.remove(call.id) {
                         self.backlog.push_call(Waiting { call, wire, place });
@@ -284,12 +295,15 @@ impl Connection {
         if self.backlog.is_empty() || !self.events.is_empty() {
             false
         } else if self.backlog.notification_is_next() && !self.holds.notifications {
-            self.backlog
-                .pop_notification()
-                .map(|next| self.events.push(Event::Notification(next)))
-                .is_some()
+            self.backlog.pop_notification().map(|next| self.events.push(next)).is_some()
         } else if self.backlog.first_call().is_some_and(|next| self.may_admit(&next.wire)) {
             self.backlog.pop_call().map(|next| self.admit(next)).is_some()
+        } else if self.is_dammed()
+            && let Some(Waiting { place, wire, .. }) = self.backlog.pop_call()
+        {
+            self.counters.calls_refused += 1;
+            self.answer_for_application(place, &wire, Answer::Failure(&self.busy()));
+            true
         } else {
             false
         }

@@ -75,7 +75,8 @@ impl Connection {
         if self.handshake.is_none() {
             return self.write(message).inspect(|()| self.line_up(calls));
         }
-        let held = Held { content: self.content(message)?, calls: calls.to_vec() };
+        let is_batch = matches!(message, Outgoing::Batch { .. });
+        let held = Held { content: self.content(message)?, calls: calls.to_vec(), is_batch };
         self.framing.check_size(held.content.len())?;
         if let Some(handshake) = &mut self.handshake {
             handshake.hold(held);

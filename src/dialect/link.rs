@@ -200,12 +200,12 @@ impl Link {
 
     /// One of the ends has refused the handshake. What was sent is flushed before the close.
     pub fn refuse(&mut self, reason: impl Into<String>) {
-        self.said.push_back(Incoming::Refuse(reason.into()));
+        self.said.push_back(Incoming::Refuse(brief(reason.into())));
     }
 
     /// The peer says goodbye. This ends the input, as the end of the stream would.
     pub fn goodbye(&mut self, reason: impl Into<String>) {
-        self.said.push_back(Incoming::Goodbye(reason.into()));
+        self.said.push_back(Incoming::Goodbye(brief(reason.into())));
     }
 
     /// Our own goodbye is complete: see [`Dialect::close`](super::Dialect::close).
@@ -224,4 +224,13 @@ impl Link {
     pub fn restart(&mut self) {
         self.said.push_back(Incoming::Restart);
     }
+}
+
+/// Every pending call gets a copy of the reason for a close, so a peer must not choose its size.
+fn brief(mut reason: String) -> String {
+    const LONGEST: usize = 1024;
+    if let Some(end) = (0..=LONGEST).rfind(|end| reason.is_char_boundary(*end)) {
+        reason.truncate(end);
+    }
+    reason
 }

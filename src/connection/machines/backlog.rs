@@ -5,13 +5,14 @@
 use alloc::collections::VecDeque;
 
 use super::turns::Place;
-use crate::dialect::{Call, Id, Notification};
+use crate::connection::Event;
+use crate::dialect::{Call, Id};
 
 #[derive(Debug, Default)]
 pub(crate) struct Backlog {
     calls: VecDeque<Waiting>,
-    /// Each with the number of the last call that arrived before it.
-    notifications: VecDeque<(u64, Notification)>,
+    /// Events and reports of lost ones, each with the number of the last call that came before it.
+    notifications: VecDeque<(u64, Event)>,
     call_bytes: usize,
     notification_bytes: usize,
 }
@@ -53,8 +54,10 @@ impl Backlog {
         self.calls.push_back(waiting);
     }
 
-    pub(crate) fn push_notification(&mut self, mut notification: Notification) {
-        notification.unshare();
+    pub(crate) fn push_notification(&mut self, mut notification: Event) {
+        if let Event::Notification(notification) = &mut notification {
+            notification.unshare();
+        }
         self.notification_bytes += notification.size();
         let after = self.calls.back().map_or(0, |waiting| waiting.call.id.0);
         self.notifications.push_back((after, notification));
@@ -88,7 +91,7 @@ impl Backlog {
         self.calls.pop_front().inspect(|waiting| self.call_bytes -= waiting.size())
     }
 
-    pub(crate) fn pop_notification(&mut self) -> Option<Notification> {
+    pub(crate) fn pop_notification(&mut self) -> Option<Event> {
         let (_, notification) = self.notifications.pop_front()?;
         self.notification_bytes -= notification.size();
         Some(notification)
@@ -122,13 +125,9 @@ mod tests {
         let mut backlog = Backlog::default();
         backlog.push_call(call(1));
         backlog.push_call(call(2));
-        backlog.push_notification(Notification {
-            method: Name("e".into()),
-            body: Body::default(),
-            envelope: None,
-        });
+        backlog.push_notification(Event::Lost(1));
         backlog.push_call(call(3));
-        assert_eq!((backlog.call_bytes(), backlog.notification_bytes()), (3 * 257, 257));
+        assert_eq!((backlog.call_bytes(), backlog.notification_bytes()), (3 * 257, 256));
         backlog.pop_call();
         assert!(!backlog.notification_is_next());
         backlog.remove_call(&Id::Number(2));

@@ -18,6 +18,8 @@ pub(crate) struct Handshake {
 pub(crate) struct Held {
     pub(crate) content: Vec<u8>,
     pub(crate) calls: Vec<CallId>,
+    /// A batch is never withdrawn, since it may hold events too.
+    pub(crate) is_batch: bool,
 }
 
 impl Handshake {
@@ -40,7 +42,7 @@ impl Handshake {
 
     /// Makes sure that a call which has ended is never sent, unless it is part of a batch.
     pub(crate) fn withdraw(&mut self, id: CallId) {
-        let index = self.held.iter().position(|held| held.calls == [id]);
+        let index = self.held.iter().position(|held| !held.is_batch && held.calls == [id]);
         self.bytes -=
             index.and_then(|index| self.held.remove(index)).map_or(0, |held| held.content.len());
     }
@@ -56,7 +58,8 @@ mod tests {
 
     #[test]
     fn withdrawn_call_is_not_released() {
-        let held = |id| Held { content: b"call".into(), calls: [CallId(id)].into() };
+        let held =
+            |id| Held { is_batch: false, content: b"call".into(), calls: [CallId(id)].into() };
         let mut handshake = Handshake::new(Instant::NEVER);
         (1..=3).for_each(|id| handshake.hold(held(id)));
         handshake.withdraw(CallId(2));
