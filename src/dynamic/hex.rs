@@ -31,6 +31,7 @@ pub struct HexReader {
     text: Vec<u8>,
     /// How much of `text` has been read.
     read: usize,
+    after_cr: bool,
     ended: bool,
     /// The line being read and the characters before `read` in it, both counted from 0.
     line: u64,
@@ -79,7 +80,12 @@ impl HexReader {
     pub fn handle_input(&mut self, text: &[u8]) {
         if self.error.is_none() && !self.ended {
             self.text.drain(..core::mem::take(&mut self.read));
-            self.text.extend_from_slice(text);
+            // CR, LF and CR LF each become one LF.
+            for &byte in text {
+                if !(core::mem::replace(&mut self.after_cr, byte == b'\r') && byte == b'\n') {
+                    self.text.push(if self.after_cr { b'\n' } else { byte });
+                }
+            }
         }
     }
 
@@ -213,7 +219,7 @@ impl Plain {
             (Place::Prefix, ..) => return Err("expected a hex digit after the prefix".into()),
             (Place::Digits, 'x' | 'X', _) if self.high.take() == Some(0) => Place::Prefix,
             // Text that was wrapped may break inside a byte.
-            (Place::Digits, '\r' | '\n', _) => Place::Digits,
+            (Place::Digits, '\n', _) => Place::Digits,
             (place, ..) if is_blank(c) || matches!(c, ',' | ':' | '\\' | '#') => {
                 match self.high.take() {
                     Some(digit) if place == Place::OneDigit => out.push(digit),

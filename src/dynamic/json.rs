@@ -65,23 +65,24 @@ impl Json {
     /// # Errors
     /// If the value has another shape.
     pub fn to_failure(&self) -> Result<Failure, CodecError> {
-        let wrong = |what| CodecError::mismatch(format_args!("an error {what}"));
+        let wrong = |what| CodecError::mismatch(format_args!("an error must {what}"));
         if let Some(message) = self.to_text() {
             return Ok(Failure::new(message));
         }
         if self.member_outside(&["kind", "code", "message", "data"]).is_some() {
-            return Err(wrong("has only the members `kind`, `code`, `message` and `data`"));
+            return Err(wrong("have only the members `kind`, `code`, `message` and `data`"));
         }
         let message = self.text("message");
-        let message = message.ok_or_else(|| wrong("is a string, or has one as its `message`"))?;
+        let message = message.ok_or_else(|| wrong("be a string, or have one as its `message`"))?;
         let kind = self.get("kind").map_or(Some(FailureKind::Application), |kind| {
             FailureKind::from_name(&kind.to_text()?)
         });
-        let kind = kind.ok_or_else(|| wrong("has a `kind` such as \"application\" or \"busy\""))?;
+        let kind =
+            kind.ok_or_else(|| wrong("have a known `kind`, such as \"application\" or \"busy\""))?;
         let mut failure = Failure::of(kind, message);
         if let Some(code) = self.get("code").filter(|code| !code.is_null()) {
             let code = code.to_text().map(Code::Name).or(code.0.parse().ok().map(Code::Number));
-            let code = code.ok_or_else(|| wrong("has an integer or a string as its `code`"))?;
+            let code = code.ok_or_else(|| wrong("have an integer or a string as its `code`"))?;
             failure = failure.with_code(code);
         }
         Ok(self.get("data").into_iter().map(Body::from).fold(failure, Failure::with_body))
