@@ -129,7 +129,8 @@ fn recognition_names_the_candidates() {
     decode(&format!("{both}\n")).fails(3, "this could be shepherd, ndjson; choose one with -d");
     decode("GET / HTTP/1.1\r\n\r\n").fails(3, "name one with -d: hail, hail-cbor, jsonrpc");
     decode("0000000f7b22\n").fails(3, "this looks like hex text, which needs --hex");
-    assert_eq!(decode("").ok().out, "");
+    let empty = decode("").ok();
+    assert_eq!((&*empty.out, &*empty.err), ("", "warning: standard input is empty\n"));
 }
 
 #[test]
@@ -204,6 +205,7 @@ fn broken_stream_gives_the_frames_before_the_fault_then_its_offset() {
         let ran = run_on([PING, rest].concat(), &with("decode", &[])).fails(3, reason);
         assert_eq!(ran.out.trim_end(), PING_LINE);
     }
+    run_on("{\"id\":1}", &["decode", "-d", "mcp", "--from", "client"]).fails(3, "a line feed");
     run_on(PING, &with("decode", &["--max-frame", "14"])).fails(3, "over the limit of 14");
 }
 
@@ -245,6 +247,7 @@ fn encode_names_the_line_of_a_fault() {
     encode("yerd", b"{\"type\":}").fails(2, "bad JSON: expected value at line 2 column 9");
     encode("yerd", b"{\"type\":\"\xe9\"}").fails(2, "line 2: this is neither UTF-8 nor UTF-16");
     encode("yerd", br#"{"mesage":{}}"#).fails(2, "line 2: not a frame of yerd: no `message`");
+    encode("yerd", br#"[{"message":{}}]"#).fails(2, "not an array of them");
     encode("vrift", br#"{"message":"Status"}"#).fails(2, "`kind` must be one of: Request");
     encode("vrift", br#"{"kind":"Response","message":"CasAck"}"#).fails(2, "only a server sends");
     encode("griffon", br#"{"kind":"Hello","id":4294967296}"#).fails(2, "`id` must be");

@@ -75,7 +75,7 @@ fn bad_replies_file_is_refused_before_listening() {
         ("hail", "{\n\"m\":{\"reslt\":1}}", "unknown field `reslt`"),
         ("hail", "{\n\"m\":{}}", "`m` needs exactly one of `result`, `error` and `echo` at line 2"),
         ("hail", r#"{"m":{"result":1},"m":{"result":2}}"#, "`m` is given twice"),
-        ("hail", r#"{"m":{"error":{"code":1}}}"#, "has one as its `message`"),
+        ("hail", r#"{"m":{"error":{"code":1}}}"#, "have one as its `message`"),
         ("hail", r#"{"m":7}"#, "expected an object with a `result` or an `error`"),
         ("yerd", r#"{"m":{"result":{"n":1}}}"#, "`m` cannot be answered so in yerd"),
         ("yerd", r#"{"m":{"echo":true,"events":[{"name":"e"}]}}"#, "cannot carry events"),

@@ -40,6 +40,25 @@ fn slips_on_the_command_line_give_status_2_and_the_fix() {
 }
 
 #[test]
+fn common_slips_in_json_are_named_in_every_kind_of_file() {
+    let scratch = Scratch::new();
+    for (text, saying) in [
+        ("{\"version\": 1,\r\n}", "no comma after the last"),
+        ("// mine\n{}", "no comments"),
+        ("```json\n{}\n```", "Markdown fence"),
+        ("{\"version\": NaN}", "no NaN"),
+        ("{\n“version”: 1}", "straight double quotes"),
+    ] {
+        let file = scratch.file(text);
+        run(&["call", &scratch.path("nobody"), "m", text]).fails(2, saying);
+        run(&["call", &scratch.path("nobody"), "m", &format!("@{file}")]).fails(2, saying);
+        run(&["serve", "stdio:", "--replies", &file]).fails(2, saying);
+        run(&["encode", "--from", "client", &file]).fails(2, saying);
+        run(&["simulate", &file]).fails(2, saying);
+    }
+}
+
+#[test]
 fn closed_pipe_ends_every_command_quietly() {
     let daemon = Daemon::start("serve", &[]);
     let ping = "{\"jsonrpc\":\"2.0\",\"method\":\"ping\"}\n";

@@ -62,7 +62,9 @@ fn call(name: DialectName, args: &Call) -> Outcome {
             match talk(&peer, &rules, &params, args) {
                 Err(exit) if exit.status == Status::Timeout => Err(exit),
                 outcome => match (outcome, child.wait().filter(|status| !status.success())) {
-                    (Err(exit), Some(status)) if exit.status == Status::Connection => {
+                    (Err(mut exit), Some(status)) if exit.status == Status::Connection => {
+                        // That is the cause, and the closed connection only its effect.
+                        exit.closed = None;
                         Err(exit.note(format_args!("`{program}` ended with {status}")))
                     }
                     (outcome, _) => outcome,

@@ -12,6 +12,7 @@ use crate::terminal;
 
 pub fn run(dialect: Option<DialectName>, args: Decode) -> Outcome {
     let mut input = Input::open(args.file.as_deref())?;
+    input.warn_if_empty()?;
     let start = input.peek()?;
     let forgot_hex = !args.hex && looks_like_hex(start);
     if args.hex {

@@ -7,24 +7,33 @@ use hailwire::dynamic::{DialectName, Encoder, Json};
 
 use crate::args::Encode;
 use crate::exit::{Exit, Outcome, why_unsendable};
-use crate::input::{Input, NOT_UTF8};
+use crate::input::{self, Input, NOT_UTF8};
 use crate::terminal;
 
 pub fn run(dialect: DialectName, args: Encode) -> Outcome {
     let mut input = Input::open(args.file.as_deref())?.into_text()?;
+    input.warn_if_empty()?;
     let encoder = Encoder::new(dialect, args.from);
     let mut encoder = args.limit.max_frame.into_iter().fold(encoder, Encoder::with_max_frame);
 
     // Values are read as a stream and not by line, so that pretty-printed ones work too.
-    let line = Cell::new(1);
-    let source = LineCounter(std::mem::replace(&mut input.reader, Box::new(io::empty())), &line);
+    let place = Cell::default();
+    let source = Tracked(std::mem::replace(&mut input.reader, Box::new(io::empty())), &place);
     let is_terminal = io::stdout().is_terminal();
     for value in serde_json::Deserializer::from_reader(source).into_iter::<Json>() {
-        let value = value.map_err(|error| input.fault(explain(&error)))?;
+        let value = value.map_err(|error| {
+            let [before, offending] = place.get().recent;
+            let slip = input::slip(before, offending).filter(|_| error.is_syntax());
+            input.fault(explain(&error)).note_some(slip)
+        })?;
         let mut frame = Vec::new();
         encoder.encode(value.as_str(), &mut frame).map_err(|error| {
-            let cause = why_unsendable(&error);
-            input.fault(format_args!("line {}: not a frame of {dialect}: {cause}", line.get()))
+            let (line, cause) = (place.get().line_ends + 1, why_unsendable(&error));
+            let exit = input.fault(format_args!("line {line}: not a frame of {dialect}: {cause}"));
+            exit.note_if(
+                value.as_str().starts_with('['),
+                "give a value a frame, not an array of them",
+            )
         })?;
         if args.hex {
             terminal::print(terminal::hex(&frame))?;
@@ -52,13 +61,27 @@ fn is_plain_text(bytes: &[u8]) -> bool {
         .is_ok_and(|text| text.chars().all(|c| !c.is_control() || c.is_ascii_whitespace()))
 }
 
-/// Keeps the number of the line that has been read up to.
-struct LineCounter<'a, R>(R, &'a Cell<usize>);
+/// How far the input has been read.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    line_ends: usize,
+    /// The last two bytes that were not white space.
+    recent: [u8; 2],
+}
 
-impl<R: Read> Read for LineCounter<'_, R> {
+/// A reader that keeps its place where an error can find it.
+struct Tracked<'a, R>(R, &'a Cell<Place>);
+
+impl<R: Read> Read for Tracked<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.set(self.1.get() + buffer[..count].iter().filter(|byte| **byte == b'\n').count());
+        let (count, mut place) = (self.0.read(buffer)?, self.1.get());
+        for &byte in &buffer[..count] {
+            place.line_ends += usize::from(byte == b'\n');
+            if !byte.is_ascii_whitespace() {
+                place.recent = [place.recent[1], byte];
+            }
+        }
+        self.1.set(place);
         Ok(count)
     }
 }

@@ -76,6 +76,10 @@ impl Exit {
         if applies { self.note(note) } else { self }
     }
 
+    pub fn note_some(self, note: Option<impl Display>) -> Self {
+        note.into_iter().fold(self, Self::note)
+    }
+
     pub fn report(self) -> ExitCode {
         let mut lines = self.lines.iter();
         lines.next().into_iter().for_each(terminal::error);
@@ -150,7 +154,7 @@ impl From<Failure> for Exit {
                 && members.is_ok_and(|members| members.keys().all(is_shown))
         };
         let data = Json::from_failure(&failure).get("data").filter(|data| !is_repeat(data));
-        data.iter().fold(exit, |exit, data| exit.note(format_args!("its data: {data}")))
+        exit.note_some(data.map(|data| format!("its data: {data}")))
     }
 }
 

@@ -6,8 +6,10 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 
 use hailwire::dynamic::Json;
+use serde::de::IgnoredAny;
 
 use crate::exit::{Exit, Outcome};
+use crate::terminal;
 
 const CHUNK: usize = 64 << 10;
 
@@ -43,6 +45,14 @@ impl Input {
         self.reader.fill_buf().map_err(|error| Exit::usage(format_args!("{name}: {error}")))
     }
 
+    /// No frames are not an error, but are more often a slip than meant.
+    pub fn warn_if_empty(&mut self) -> Outcome {
+        if self.peek()?.is_empty() {
+            terminal::warning(format_args!("{} is empty", self.name));
+        }
+        Ok(())
+    }
+
     /// Reads the rest as text, giving UTF-8 with no byte-order mark.
     pub fn into_text(mut self) -> Outcome<Self> {
         let mut start = Vec::new();
@@ -67,7 +77,7 @@ impl Input {
         Ok(Self { reader, ..self })
     }
 
-    /// Reads the whole of a text, and gives what `parse` makes of it.
+    /// Reads the whole of a JSON text, and gives what `parse` makes of it.
     pub fn parse<T, E: Display>(self, parse: impl FnOnce(&str) -> Result<T, E>) -> Outcome<T> {
         // Far above any frame, and low enough that a device or a wrong file fails at once.
         const LARGEST: u64 = 256 << 20;
@@ -83,7 +93,8 @@ impl Input {
                 Err(input.fault(format_args!("line {line}, column {column}: {NOT_UTF8}")))
             }
             Some(chunk) if !chunk.valid().trim().is_empty() => {
-                parse(chunk.valid()).map_err(|error| input.fault(error))
+                let text = chunk.valid();
+                parse(text).map_err(|error| input.fault(error).note_some(slip_in(text)))
             }
             _ => Err(input.fault("this is empty")),
         }
@@ -91,6 +102,8 @@ impl Input {
 }
 
 pub const NOT_UTF8: &str = "this is neither UTF-8 nor UTF-16; save it as UTF-8";
+
+const QUOTING: &str = r#"quote JSON for the shell, as in '{"a":1}' or '"text"'"#;
 
 /// An argument that is JSON, `@FILE` or `-`.
 pub fn json_argument(name: &str, argument: &str) -> Outcome<Json> {
@@ -100,10 +113,30 @@ pub fn json_argument(name: &str, argument: &str) -> Outcome<Json> {
             let exit = Exit::usage(format_args!("{name}: {error}"));
             match Path::new(argument).is_file() {
                 true => exit.note(format_args!("to read the file, write @{argument}")),
-                false => exit.note(r#"quote JSON for the shell, as in '{"a":1}' or '"text"'"#),
+                false => exit.note(slip_in(argument).unwrap_or(QUOTING)),
             }
         }),
     }
+}
+
+/// The slip that the text's first syntax error looks like, if it has one.
+fn slip_in(text: &str) -> Option<&'static str> {
+    let error = serde_json::from_str::<IgnoredAny>(text).err().filter(|error| error.is_syntax())?;
+    let line: usize = text.split_inclusive('\n').take(error.line() - 1).map(str::len).sum();
+    let (at, before) = text.as_bytes().get(..line + error.column())?.split_last()?;
+    slip(*before.trim_ascii_end().last().unwrap_or(&0), *at)
+}
+
+/// What people write that JSON does not allow, told by the offending byte and the token before it.
+pub fn slip(before: u8, offending: u8) -> Option<&'static str> {
+    Some(match (before, offending) {
+        (b',', b'}' | b']') => "JSON has no comma after the last member or element",
+        (_, b'/' | b'#') => "JSON has no comments",
+        (_, b'`') => "remove the Markdown fence",
+        (b':' | b',' | b'[' | b'-', b'N' | b'I') => "JSON has no NaN, Infinity or None",
+        (_, b'\'' | 0xe2) => "JSON's strings are in straight double quotes",
+        _ => return None,
+    })
 }
 
 type Unit = fn([u8; 2]) -> u16;

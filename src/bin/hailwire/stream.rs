@@ -2,6 +2,7 @@
 
 use hailwire::Side;
 use hailwire::dynamic::{Capture, DialectName, Recogniser, Record};
+use hailwire::frame::{FrameError, FrameErrorKind};
 
 use crate::args::Limit;
 use crate::exit::in_our_terms;
@@ -47,7 +48,7 @@ impl Stream {
     /// The next record. An error is final.
     pub fn poll(&mut self) -> Result<Option<Record>, String> {
         let candidates = match &mut self.state {
-            State::Decoding(capture) => return capture.poll_record().map_err(in_our_terms),
+            State::Decoding(capture) => return capture.poll_record().map_err(explain),
             State::Recognising(_, held) if held.is_empty() => None,
             State::Recognising(recogniser, _) => recogniser.candidates(),
         };
@@ -86,6 +87,12 @@ impl Stream {
         }
         self.state = State::Decoding(Box::new(capture));
     }
+}
+
+fn explain(error: FrameError) -> String {
+    let is_cut = matches!(error.kind(), FrameErrorKind::Truncated { .. });
+    let is_line = is_cut && error.bytes().starts_with(b"{\"");
+    in_our_terms(error) + if is_line { " (a line must end with a line feed)" } else { "" }
 }
 
 fn list(names: &[DialectName]) -> String {
