@@ -1,0 +1,3 @@
+#![no_main]
+
+hailwire_fuzz::dialect_target!(HailCbor);

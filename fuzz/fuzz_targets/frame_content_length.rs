@@ -1,0 +1,3 @@
+#![no_main]
+
+hailwire_fuzz::framing_target!(ContentLength);
