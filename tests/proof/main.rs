@@ -3,5 +3,8 @@
 #![cfg(feature = "sim")]
 
 mod engine;
+mod finds;
 mod model;
 mod seeds;
+#[path = "../support/mod.rs"]
+mod support;

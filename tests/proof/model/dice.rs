@@ -3,6 +3,7 @@
 pub enum Dice<'a> {
     Seeded(u64),
     /// Zeros follow when the bytes run out.
+    #[allow(dead_code, reason = "only the fuzz targets load dice")]
     Loaded(&'a [u8]),
 }
 

@@ -3,7 +3,7 @@
 //! The ledger knows nothing of frames, queues or dialects. Every message carries a token, so it
 //! can tell whose reply it is looking at. Each method does one thing and checks the outcome.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Debug;
 use std::time::Duration;
 
@@ -29,6 +29,7 @@ pub struct End {
     dialect: DialectName,
     /// Whether what it reads is what its peer wrote, so that tokens can be believed.
     pub trusts: bool,
+    pub has_input_ended: bool,
     /// Every operation and its outcome, if it is wanted.
     pub log: Option<Vec<String>>,
 
@@ -49,8 +50,8 @@ pub struct End {
     holds: [bool; 2],
     opened: bool,
     pub closed: Option<CloseReason>,
-    /// Tokens of the calls that this end gave up on.
-    pub abandoned: BTreeSet<u64>,
+    /// The peer may still count a call that this end gave up on as in flight.
+    has_abandoned: bool,
 }
 
 #[derive(Debug)]
@@ -94,6 +95,7 @@ impl End {
             terms,
             dialect,
             trusts: true,
+            has_input_ended: false,
             log: None,
             tokens: 0,
             pending: BTreeMap::new(),
@@ -109,7 +111,7 @@ impl End {
             holds: [false; 2],
             opened: false,
             closed: None,
-            abandoned: BTreeSet::new(),
+            has_abandoned: false,
         }
     }
 
@@ -338,7 +340,10 @@ impl End {
                 self.events_seen.extend(std::iter::repeat_n(0, count as usize));
             }
             Event::Writable => self.awaits_writable = false,
-            Event::Skipped(error) => assert!(!self.trusts, "a good frame was skipped: {error}"),
+            Event::Skipped(error) => {
+                // Where the end of the stream also ends a line, a line that it cut is a bad frame.
+                assert!(!self.trusts || self.has_input_ended, "a good frame was skipped: {error}");
+            }
             Event::Closed(reason) => {
                 assert!(self.pending.is_empty(), "calls outlive the close: {:?}", self.pending);
                 assert_eq!((self.conn.state(), self.conn.poll_timeout()), (State::Closed, None));
@@ -376,9 +381,7 @@ impl End {
         };
         let is_own = carried.is_none_or(|token| token == call.token);
         assert!(is_own || !self.trusts, "{call:?} got another call's reply: {result:?}");
-        if matches!(result, Err(CallError::TimedOut(_) | CallError::Cancelled)) {
-            self.abandoned.insert(call.token);
-        }
+        self.has_abandoned |= matches!(result, Err(CallError::TimedOut(_) | CallError::Cancelled));
         self.ended.insert(id, Ended { token: call.token, items: call.items, error: result.err() });
     }
 
@@ -393,7 +396,14 @@ impl End {
             match &call.error {
                 None => assert_eq!(peer.answered.get(&call.token), Some(&call.items), "{call:?}"),
                 Some(CallError::Failed(failure)) if failure.kind() == FailureKind::Busy => {
-                    assert!(!self.abandoned.is_empty(), "a call within the limit was refused");
+                    let is_told =
+                        self.conn.peer_hello().is_some_and(|hello| hello.max_in_flight.is_some());
+                    let may_exceed =
+                        !is_told && self.terms.max_in_flight > peer.terms.max_in_flight;
+                    assert!(
+                        may_exceed || self.has_abandoned,
+                        "a call within the limit was refused"
+                    );
                 }
                 Some(_) => {}
             }

@@ -234,6 +234,7 @@ impl Schedule {
                     2 => end.conn.handle_write_error("broken", now),
                     _ => end.conn.abort(now),
                 }
+                end.has_input_ended |= how < 2;
                 end.note("break", how);
             }
             Op::Tamper => {
@@ -280,6 +281,7 @@ impl Schedule {
             return false;
         } else if size == 0 {
             end.conn.handle_eof(self.now);
+            end.has_input_ended = true;
         } else {
             end.conn.handle_input(&wire[..size], self.now);
             wire.drain(..size);
