@@ -1,0 +1,63 @@
+//! Faults that a schedule, a fuzzer or a reading once found, each in its smallest form.
+
+use hailwire::{CallError, CloseReason, Config, Event, Hail};
+
+use crate::support::{Pair, T0, events, next_call};
+
+/// A hail pair whose server has no room for a second event until the first is written.
+fn cramped() -> Pair {
+    Pair::open_with(Hail::json(), [Config::default(), Config::default().with_max_output(1)])
+}
+
+#[test]
+fn a_report_of_loss_keeps_its_place_among_held_events() {
+    let mut pair = cramped();
+    pair.client.hold_notifications(true);
+    pair.server.notify("first", &(), T0).unwrap();
+    pair.server.report_lost(T0).unwrap();
+    pair.exchange();
+    assert_eq!(events(&mut pair.client), []);
+    pair.client.hold_notifications(false);
+    assert!(matches!(events(&mut pair.client)[..], [Event::Notification(_), Event::Lost(1)]));
+}
+
+#[test]
+fn a_loss_is_reported_while_closing_too() {
+    let mut pair = cramped();
+    pair.client.call("work", &(), T0).unwrap();
+    pair.exchange();
+    next_call(&mut pair.server);
+    pair.server.notify("first", &(), T0).unwrap();
+    pair.server.report_lost(T0).unwrap();
+    pair.server.close("", T0);
+    pair.exchange();
+    pair.server.notify("third", &(), T0).unwrap();
+    pair.exchange();
+    let seen = events(&mut pair.client);
+    assert!(matches!(seen[..], [Event::Notification(_), Event::Lost(1), Event::Notification(_)]));
+}
+
+#[test]
+fn a_loss_is_reported_ahead_of_the_goodbye() {
+    let mut pair = cramped();
+    pair.server.notify("first", &(), T0).unwrap();
+    pair.server.report_lost(T0).unwrap();
+    pair.server.close("", T0);
+    pair.exchange();
+    let seen = events(&mut pair.client);
+    assert!(matches!(seen[..], [Event::Notification(_), Event::Lost(1), Event::Closed(_)]));
+}
+
+#[test]
+fn a_huge_goodbye_is_not_copied_into_every_pending_call() {
+    let mut pair = Pair::open(Hail::json());
+    pair.client.call("work", &(), T0).unwrap();
+    pair.server.close(&"é".repeat(1 << 19), T0);
+    pair.downstream();
+    let Some(Event::Reply { result: Err(CallError::Closed(CloseReason::Goodbye(reason))), .. }) =
+        pair.client.poll_event()
+    else {
+        panic!("the call did not end with the goodbye");
+    };
+    assert!(reason.starts_with("éé") && reason.len() <= 4096, "{}", reason.len());
+}
