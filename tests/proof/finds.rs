@@ -1,6 +1,7 @@
 //! Faults that a schedule, a fuzzer or a reading once found, each in its smallest form.
 
-use hailwire::{CallError, CloseReason, Config, Event, Hail};
+use hailwire::dialect::sqry::Sqry;
+use hailwire::{Batch, CallError, CloseReason, Config, Event, Hail};
 
 use crate::support::{Pair, T0, events, next_call};
 
@@ -60,4 +61,14 @@ fn a_huge_goodbye_is_not_copied_into_every_pending_call() {
         panic!("the call did not end with the goodbye");
     };
     assert!(reason.starts_with("éé") && reason.len() <= 4096, "{}", reason.len());
+}
+
+#[test]
+fn cancelling_the_one_call_of_a_held_batch_keeps_its_events() {
+    let mut pair = Pair::new(Sqry::new(), Sqry::new(), Default::default());
+    let batch = Batch::new().notify("note", &()).call("work", &());
+    let ids = pair.client.call_batch(&batch, Default::default(), T0).unwrap();
+    pair.client.cancel(ids[0], T0);
+    pair.exchange();
+    assert!(matches!(events(&mut pair.server)[..], [Event::Open, Event::Notification(_), ..]));
 }

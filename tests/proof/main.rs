@@ -6,5 +6,6 @@ mod engine;
 mod finds;
 mod model;
 mod seeds;
+mod service;
 #[path = "../support/mod.rs"]
 mod support;

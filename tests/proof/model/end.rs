@@ -52,6 +52,8 @@ pub struct End {
     pub closed: Option<CloseReason>,
     /// The peer may still count a call that this end gave up on as in flight.
     has_abandoned: bool,
+    /// Calls that were held for the handshake were accepted before the peer's limit was known.
+    calls_held: usize,
 }
 
 #[derive(Debug)]
@@ -112,6 +114,7 @@ impl End {
             opened: false,
             closed: None,
             has_abandoned: false,
+            calls_held: 0,
         }
     }
 
@@ -164,6 +167,7 @@ impl End {
         let pending = Pending { token, deadline, paced, cancelled: false, items: 0 };
         let is_new = self.pending.insert(id, pending).is_none() && !self.ended.contains_key(&id);
         assert!(is_new, "{id:?} was given out twice");
+        self.calls_held += usize::from(self.conn.peer_hello().is_none());
         assert!(self.conn.outgoing_calls() <= self.terms.max_in_flight);
     }
 }
@@ -398,8 +402,8 @@ impl End {
                 Some(CallError::Failed(failure)) if failure.kind() == FailureKind::Busy => {
                     let is_told =
                         self.conn.peer_hello().is_some_and(|hello| hello.max_in_flight.is_some());
-                    let may_exceed =
-                        !is_told && self.terms.max_in_flight > peer.terms.max_in_flight;
+                    let may_exceed = peer.terms.max_in_flight
+                        < if is_told { self.calls_held } else { self.terms.max_in_flight };
                     assert!(
                         may_exceed || self.has_abandoned,
                         "a call within the limit was refused"
