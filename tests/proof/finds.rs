@@ -1,5 +1,6 @@
 //! Faults that a schedule, a fuzzer or a reading once found, each in its smallest form.
 
+use hailwire::dialect::jsonrpc::JsonRpc;
 use hailwire::dialect::sqry::Sqry;
 use hailwire::{Batch, CallError, CloseReason, Config, Event, Hail};
 
@@ -71,4 +72,27 @@ fn cancelling_the_one_call_of_a_held_batch_keeps_its_events() {
     pair.client.cancel(ids[0], T0);
     pair.exchange();
     assert!(matches!(events(&mut pair.server)[..], [Event::Open, Event::Notification(_), ..]));
+}
+
+#[test]
+fn a_reply_gets_past_the_events_behind_a_call_that_is_over_the_limit() {
+    let limits = Config::default().with_max_in_flight(1).with_max_backlog(1000);
+    let mut pair = Pair::open_with(JsonRpc::new(), [Config::default(), limits]);
+    pair.client.call("running", &(), T0).unwrap();
+    pair.client.call("waiting", &(), T0).unwrap();
+    (0..10).for_each(|_| pair.client.notify("note", &(), T0).unwrap());
+    pair.upstream();
+    next_call(&mut pair.server);
+    // The one handler cannot finish until this is answered.
+    let asked = pair.server.call("question", &(), T0).unwrap();
+    pair.downstream();
+    let question = next_call(&mut pair.client);
+    pair.client.reply(question.id(), &(), T0).unwrap();
+    pair.upstream();
+    let seen = events(&mut pair.server);
+    assert!(
+        matches!(seen[..], [.., Event::Reply { id, result: Ok(_) }] if id == asked),
+        "{seen:?}"
+    );
+    assert_eq!(seen.len(), 11);
 }
