@@ -1,7 +1,5 @@
 //! Memory is bounded by the limits, as a counting allocator sees it. `--nocapture` shows the figures.
 
-#![cfg(feature = "sim")]
-
 mod flood;
 mod meter;
 #[path = "../support/mod.rs"]

@@ -1,7 +1,5 @@
 //! The guarantees, checked on random schedules. `docs/guarantees.md` says how.
 
-#![cfg(feature = "sim")]
-
 mod engine;
 mod finds;
 mod model;

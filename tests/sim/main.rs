@@ -1,7 +1,5 @@
 //! The simulator itself: its link, its clock, its scenarios and their traces.
 
-#![cfg(feature = "sim")]
-
 mod link;
 mod rendering;
 mod scenario;
