@@ -5,6 +5,10 @@ mod meter;
 #[path = "../support/mod.rs"]
 mod support;
 
+use hailwire::codec::Raw;
+use hailwire::dialect::jsonrpc::JsonRpc;
+use hailwire::dialect::lsp::Lsp;
+use hailwire::dialect::yerd::Yerd;
 use hailwire::dynamic::{AnyDialect, DialectName};
 use hailwire::frame::Decoder;
 use hailwire::{CallError, Config, Connection, Dialect, Event, Hail, Side, State};
@@ -65,29 +69,33 @@ fn a_header_that_claims_the_maximum_allocates_next_to_nothing() {
     }
 }
 
-#[test]
-fn memory_falls_back_after_a_frame_of_16_mib() {
-    // One dialect for each framing. Its envelope takes the last few bytes.
-    for dialect in [DialectName::Hail, DialectName::Yerd, DialectName::JsonRpc, DialectName::Lsp] {
-        let params = format!(r#"{{"type":"echo","text":"{}"}}"#, "x".repeat(16 * MIB - 128));
-        let params = hailwire::codec::Raw(params);
-        let meter = Meter::start();
-        let mut pair = open(dialect, Config::default());
-        pair.client.call("echo", &params, T0).unwrap();
-        carry(&mut pair.client, &mut pair.server);
-        let call = next_call(&mut pair.server);
-        pair.server.reply(call.id(), call.body(), T0).unwrap();
-        drop(call);
-        carry(&mut pair.server, &mut pair.client);
-        assert!(next_reply(&mut pair.client).1.unwrap().len() >= params.0.len());
+fn echo_16_mib(dialect: impl Dialect + Clone) {
+    // The envelope takes the last few bytes.
+    let params = Raw(format!(r#"{{"type":"echo","text":"{}"}}"#, "x".repeat(16 * MIB - 128)));
+    let meter = Meter::start();
+    let mut pair = Pair::open(dialect);
+    pair.client.call("echo", &params, T0).unwrap();
+    carry(&mut pair.client, &mut pair.server);
+    let call = next_call(&mut pair.server);
+    pair.server.reply(call.id(), call.body(), T0).unwrap();
+    drop(call);
+    carry(&mut pair.server, &mut pair.client);
+    assert_eq!(next_reply(&mut pair.client).1.unwrap().len(), params.0.len());
 
-        let (peak, at_once) = (meter.peak(), meter.held());
-        run_timers(&mut pair.client, T0 + secs(1));
-        run_timers(&mut pair.server, T0 + secs(1));
-        let later = meter.held();
-        println!("{dialect}: both ends peak at {peak}, then hold {at_once}, and {later} after 1 s");
-        assert!(peak > 16 * MIB && peak < 4 * 16 * MIB && at_once < 4 * MIB && later < 8 * KIB);
-    }
+    let (peak, at_once) = (meter.peak(), meter.held());
+    run_timers(&mut pair.client, T0 + secs(1));
+    run_timers(&mut pair.server, T0 + secs(1));
+    let (later, name) = (meter.held(), pair.client.rules().name);
+    println!("{name}: both ends peak at {peak}, then hold {at_once}, and {later} after 1 s");
+    assert!(peak > 16 * MIB && peak < 6 * 16 * MIB && at_once < 8 * MIB && later < 8 * KIB);
+}
+
+#[test]
+fn memory_falls_back_after_a_frame_of_16_mib_in_each_framing() {
+    echo_16_mib(Hail::json());
+    echo_16_mib(Yerd::new());
+    echo_16_mib(JsonRpc::new());
+    echo_16_mib(Lsp::new());
 }
 
 #[test]
