@@ -38,8 +38,8 @@ impl Add<Duration> for Instant {
 
     #[inline]
     fn add(self, span: Duration) -> Self {
-        let span = u64::try_from(span.as_nanos()).unwrap_or(u64::MAX);
-        Self { nanos: self.nanos.saturating_add(span) }
+        let whole = span.as_secs().saturating_mul(1_000_000_000);
+        Self { nanos: self.nanos.saturating_add(whole).saturating_add(span.subsec_nanos().into()) }
     }
 }
 

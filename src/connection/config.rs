@@ -146,6 +146,12 @@ impl Config {
         with_passive(passive: bool) passive = passive;
     }
 
+    /// The largest buffer that is kept for reuse while the connection is busy: enough for a stream
+    /// of frames of the size of `max_output`.
+    pub(super) fn kept_buffer(&self) -> usize {
+        self.max_output.saturating_mul(4).max(64 << 10)
+    }
+
     pub(super) fn framing(&self, rules: &Rules) -> Framing {
         let framing = self.max_frame.map_or(rules.framing, |max| rules.framing.with_max_frame(max));
         self.max_header.map_or(framing, |max| framing.with_max_header(max))

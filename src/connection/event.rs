@@ -59,6 +59,16 @@ pub enum Event {
 }
 
 impl Event {
+    #[cold]
+    pub(super) fn unshare(&mut self) {
+        match self {
+            Self::Call(call) => call.unshare(),
+            Self::Notification(notification) => notification.unshare(),
+            Self::Reply { result: Ok(body), .. } | Self::Item { body, .. } => body.unshare(),
+            _ => {}
+        }
+    }
+
     #[inline]
     pub(super) fn size(&self) -> usize {
         match self {
@@ -80,16 +90,11 @@ pub(super) struct Events {
 }
 
 impl Events {
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, mut event: Event) {
         // It is decoded ahead of the driver, and must hold no more memory than it is counted as.
         if !self.queue.is_empty() {
-            match &mut event {
-                Event::Call(call) => call.unshare(),
-                Event::Notification(notification) => notification.unshare(),
-                Event::Reply { result: Ok(body), .. } | Event::Item { body, .. } => body.unshare(),
-                _ => {}
-            }
+            event.unshare();
         }
         self.bytes += event.size();
         self.queue.push_back(event);

@@ -82,6 +82,7 @@ impl Connection {
         self.link.setup = self.config.setup(self.side(), &self.rules);
         self.framing = self.config.framing(&self.rules);
         self.decoder.set_framing(self.framing);
+        self.decoder.keep = self.config.kept_buffer();
         self.turns.in_order = self.rules.matching != Matching::Id;
         self.rate_limit = self.config.rate_limit(&self.rules).map(RateLimit::new);
     }
@@ -100,14 +101,25 @@ impl Connection {
     /// anything ends here, which is why they may be called in any order.
     #[inline]
     pub(super) fn settle(&mut self) {
+        if self.unreported_loss > 0
+            || self.closing.is_some()
+            || self.blocked.output
+            || self.blocked.slot
+        {
+            self.settle_what_waits();
+        }
+        if self.stuck_since.is_none() && self.output.len() > 0 {
+            self.stuck_since = Some(self.now);
+        }
+    }
+
+    #[inline(never)]
+    fn settle_what_waits(&mut self) {
         if self.unreported_loss > 0 && self.has_room() {
             self.tell_of_loss();
         }
         if self.closing.is_some() {
             self.settle_closing();
-        }
-        if self.output.len() > 0 && self.stuck_since.is_none() {
-            self.stuck_since = Some(self.now);
         }
         let output = self.blocked.output && self.has_room();
         let slot = self.blocked.slot && self.outgoing_calls() < self.call_limit();
@@ -157,7 +169,7 @@ impl Connection {
         }
         self.enter(Stage::Parting, CloseReason::Local);
         self.with_spare_id(|dialect, link| dialect.close(reason, link));
-        self.apply_said(None);
+        self.apply_said();
     }
 
     /// No more frames will be read, so no call of ours can be answered.

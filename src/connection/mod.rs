@@ -1,10 +1,14 @@
 //! The engine: one connection, for either end of any dialect, with no I/O in it.
 //!
-//! This file has its state, inputs and outputs. The rest of `Connection` is split by job:
-//! `commands` and `batch` for what the application asks, `send` for whether it may, `receive` for
-//! what the peer says, `answer` for putting replies in their place, `lifecycle` for opening and
-//! closing, and `timers`.
+//! This file has its state, inputs and outputs. The rest of `Connection` is split by job.
+//!
+//! | Towards the peer | From the peer | Either |
+//! |---|---|---|
+//! | `commands`, `batch`: what the application asks | `receive`: decoding | `lifecycle`: opening and closing |
+//! | `send`: whether it may | `admit`: its calls and events | `timers` |
+//! | `answer`: putting replies in their place | `replies`: its answers | |
 
+mod admit;
 mod answer;
 mod batch;
 mod commands;
@@ -13,6 +17,7 @@ mod event;
 mod lifecycle;
 mod machines;
 mod receive;
+mod replies;
 mod send;
 mod timers;
 
@@ -164,7 +169,7 @@ impl Connection {
             config,
         };
         this.begin_handshake();
-        this.apply_said(None);
+        this.apply_said();
         this.settle();
         this
     }
@@ -226,7 +231,7 @@ impl Connection {
         if bytes == 0 {
             return;
         }
-        self.output.consume(bytes, self.config.max_output.saturating_mul(4).max(64 << 10));
+        self.output.consume(bytes, self.config.kept_buffer());
         self.counters.bytes_sent += bytes as u64;
         self.stuck_since = None;
         self.note_activity();

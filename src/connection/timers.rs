@@ -2,8 +2,9 @@
 
 use core::time::Duration;
 
+use super::admit::deadline_passed;
 use super::machines::heartbeat::{Heartbeat, Verdict};
-use super::receive::{Pace, deadline_passed};
+use super::receive::Pace;
 use super::{Connection, State};
 use crate::dialect::Matching;
 use crate::error::{CallError, CloseReason};

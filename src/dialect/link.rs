@@ -78,7 +78,7 @@ impl Link {
         body: Body,
         timeout: Option<Duration>,
     ) {
-        let method = Name(frame.share(method.as_bytes()));
+        let method = Name::new(frame, method);
         self.said.push_back(Incoming::Call { id, method, body, timeout });
     }
 
@@ -111,7 +111,7 @@ impl Link {
         body: Body,
         envelope: Option<Box<Body>>,
     ) {
-        let method = Name(frame.share(method.as_bytes()));
+        let method = Name::new(frame, method);
         self.said.push_back(Incoming::Notification(Notification { method, body, envelope }));
     }
 

@@ -237,7 +237,7 @@ impl Dialect for Lsp {
         let mut outcome = Ok(());
         PROFILE.read(frame, link, |message, link| match (message, link.setup().side) {
             (Message::Notification { method, params }, _) if method == CANCEL.0 => {
-                initialize::read_cancel(CANCEL, &params, frame, link);
+                initialize::read_cancel(CANCEL, &params, link);
             }
             (message, _) if self.stage == Stage::Manual => message.deliver(frame, link),
             (message, Side::Client) => outcome = self.take_as_client(message, frame, link),

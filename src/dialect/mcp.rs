@@ -130,7 +130,7 @@ impl Mcp {
         match (self.stage, message) {
             (_, Message::Call { id, method: "ping", .. }) => link.ping(id),
             (_, Message::Notification { method, params }) if method == CANCEL.0 => {
-                initialize::read_cancel(CANCEL, &params, frame, link);
+                initialize::read_cancel(CANCEL, &params, link);
             }
             (Stage::Manual(_), message) => message.deliver(frame, link),
             (Stage::Initializing(id), message) if message.answers(id) => {

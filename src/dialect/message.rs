@@ -11,6 +11,7 @@ use bytes::Bytes;
 use crate::codec::{Body, CodecError, Decode, Encode};
 use crate::error::{ProtocolError, SendError};
 use crate::failure::Failure;
+use crate::frame::Frame;
 use crate::time::Instant;
 
 /// A call's id as it is on the wire.
@@ -22,7 +23,7 @@ pub enum Id {
     /// A whole number. Our own ids are always these.
     Number(u64),
     /// Anything else, as the bytes to echo: in JSON, the token with its quotes.
-    Verbatim(Bytes),
+    Verbatim(Box<[u8]>),
 }
 
 impl Id {
@@ -34,15 +35,6 @@ impl Id {
             _ => None,
         }
     }
-
-    /// An id outlives its frame, and must not keep the whole input buffer alive.
-    #[inline]
-    pub(crate) fn unshared(self) -> Self {
-        match self {
-            Self::Verbatim(bytes) => Self::Verbatim(Bytes::copy_from_slice(&bytes)),
-            other => other,
-        }
-    }
 }
 
 impl From<u64> for Id {
@@ -52,26 +44,60 @@ impl From<u64> for Id {
 }
 
 /// Names one of the peer's calls, to answer it. It is never reused on a connection.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct IncomingId(pub(crate) u64);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct IncomingId {
+    /// Counts the peer's calls from 1.
+    pub(crate) number: u64,
+    /// Where the connection keeps the call.
+    pub(crate) key: u64,
+}
 
-impl From<IncomingId> for u64 {
-    fn from(id: IncomingId) -> Self {
-        id.0
+impl fmt::Debug for IncomingId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("IncomingId").field(&self.number).finish()
     }
 }
 
-/// Text that shares the input buffer.
+impl From<IncomingId> for u64 {
+    fn from(id: IncomingId) -> Self {
+        id.number
+    }
+}
+
+/// A method's name. A short one is copied, which is cheaper than counting a reference to it.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Name(pub(crate) Bytes);
+pub(crate) enum Name {
+    Short { length: u8, bytes: [u8; 23] },
+    Long(Bytes),
+}
 
 impl Name {
-    fn as_str(&self) -> &str {
-        str::from_utf8(&self.0).unwrap_or_default()
+    #[inline]
+    pub(crate) fn new(frame: &Frame, name: &str) -> Self {
+        let mut bytes = [0; 23];
+        match bytes.get_mut(..name.len()) {
+            Some(place) => place.copy_from_slice(name.as_bytes()),
+            None => return Self::Long(frame.share(name.as_bytes())),
+        }
+        Self::Short { length: name.len() as u8, bytes }
+    }
+
+    #[inline]
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        match self {
+            Self::Short { length, bytes } => bytes.get(..usize::from(*length)).unwrap_or_default(),
+            Self::Long(bytes) => bytes,
+        }
+    }
+
+    pub(crate) fn as_str(&self) -> &str {
+        str::from_utf8(self.as_bytes()).unwrap_or_default()
     }
 
     fn unshare(&mut self) {
-        self.0 = Bytes::copy_from_slice(&self.0);
+        if let Self::Long(bytes) = self {
+            *bytes = Bytes::copy_from_slice(bytes);
+        }
     }
 }
 
@@ -119,8 +145,9 @@ impl Call {
         Some(self.deadline).filter(|deadline| *deadline != Instant::NEVER)
     }
 
+    #[inline]
     pub(crate) fn size(&self) -> usize {
-        QUEUE_OVERHEAD + self.method.0.len() + self.body.len()
+        QUEUE_OVERHEAD + self.method.as_bytes().len() + self.body.len()
     }
 
     pub(crate) fn unshare(&mut self) {
@@ -164,9 +191,10 @@ impl Notification {
         self.envelope.as_deref()
     }
 
+    #[inline]
     pub(crate) fn size(&self) -> usize {
         QUEUE_OVERHEAD
-            + self.method.0.len()
+            + self.method.as_bytes().len()
             + self.body.len()
             + self.envelope().map_or(0, Body::len)
     }

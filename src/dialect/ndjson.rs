@@ -67,12 +67,12 @@ fn read(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), ProtocolError
     let Envelope { kind, id, command, success, payload } = json::read(line, u16::MAX)?;
     match (link.setup().side, kind) {
         (Side::Server, Kind::Request) => {
-            let id = read_id(frame, required("id", id)?)?;
+            let id = read_id(required("id", id)?)?;
             let (method, body) = read_tagged(frame, required("command", command)?, link)?;
             link.call(frame, id, &method, body);
         }
         (Side::Client, Kind::Response) => {
-            let id = read_id(frame, required("id", id)?)?;
+            let id = read_id(required("id", id)?)?;
             let body = link.body(frame, Format::Json, payload.map_or("", RawValue::get).as_bytes());
             match success.map(RawValue::get) {
                 None | Some("true") => link.reply(id, Ok(body)),
@@ -98,10 +98,10 @@ fn required<'a>(name: &str, member: Option<&'a RawValue>) -> Result<&'a str, Pro
     member.map(RawValue::get).ok_or_else(missing)
 }
 
-fn read_id(frame: &Frame, token: &str) -> Result<Id, ProtocolError> {
+fn read_id(token: &str) -> Result<Id, ProtocolError> {
     match (token.parse(), token.as_bytes()) {
         (Ok(number), _) => Ok(Id::Number(number)),
-        (_, [b'"' | b'-' | b'0'..=b'9', ..]) => Ok(Id::Verbatim(frame.share(token.as_bytes()))),
+        (_, [b'"' | b'-' | b'0'..=b'9', ..]) => Ok(Id::Verbatim(token.as_bytes().into())),
         _ => Err(ProtocolError::invalid("`id` must be a number or a string")),
     }
 }

@@ -14,6 +14,7 @@ pub(super) struct Block {
 }
 
 impl Block {
+    #[inline(never)]
     pub(super) fn measure(
         &mut self,
         bytes: &[u8],
@@ -72,6 +73,7 @@ fn bad(reason: &'static str) -> FrameErrorKind {
 }
 
 /// Puts the header in front of the payload, whose size is known only once it is written.
+#[inline(never)]
 pub(super) fn seal(out: &mut Vec<u8>, start: usize, size: u32) {
     let end = out.len();
     out.extend_from_slice(b"Content-Length: ");

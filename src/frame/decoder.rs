@@ -1,11 +1,8 @@
-use bytes::{Bytes, BytesMut};
+use bytes::{Buf, Bytes, BytesMut};
 
 use super::content_length::Block;
 use super::header::Measured;
 use super::{Extent, Frame, FrameError, FrameErrorKind, Framing, Shape, line};
-
-/// A buffer that has held more than this is given back once it is mostly empty.
-const KEEP: usize = 256 << 10;
 
 /// Splits a byte stream into frames.
 ///
@@ -14,17 +11,22 @@ const KEEP: usize = 256 << 10;
 #[derive(Debug)]
 pub struct Decoder {
     framing: Framing,
-    buffer: BytesMut,
-    /// The size of the allocation behind `buffer`, which `BytesMut` forgets as frames are split off.
+    /// The latest frame. What follows it in its buffer comes next in the stream, and then `tail`.
+    /// Frames that arrived together so share one buffer, and cost no bookkeeping each.
+    current: Frame,
+    tail: BytesMut,
+    /// The size of the allocation behind those two, which `BytesMut` forgets when it is split.
     allocated: usize,
-    /// The stream position of the buffer's first byte.
+    /// An allocation larger than this is given back once it is mostly empty.
+    pub(crate) keep: usize,
+    /// The stream position of the first unread byte.
     offset: u64,
     progress: Progress,
     ended: bool,
     error: Option<FrameError>,
 }
 
-/// What is known of the frame at the front of the buffer, so that no byte is scanned twice.
+/// What is known of the next frame, so that no byte is scanned twice.
 #[derive(Debug, Default)]
 struct Progress {
     scanned: usize,
@@ -37,8 +39,10 @@ impl Decoder {
     pub fn new(framing: Framing) -> Self {
         Self {
             framing,
-            buffer: BytesMut::new(),
+            current: Frame::NONE,
+            tail: BytesMut::new(),
             allocated: 0,
+            keep: 256 << 10,
             offset: 0,
             progress: Progress::default(),
             ended: false,
@@ -49,8 +53,11 @@ impl Decoder {
     /// Takes the next bytes of the stream. Ignored after an error or the end of the stream.
     pub fn handle_input(&mut self, bytes: &[u8]) {
         if self.error.is_none() && !self.ended {
-            self.buffer.extend_from_slice(bytes);
-            self.allocated = self.allocated.max(self.buffer.capacity());
+            if self.current.rest().is_empty() {
+                self.current = Frame::NONE;
+            }
+            self.tail.extend_from_slice(bytes);
+            self.allocated = self.allocated.max(self.tail.capacity());
         }
     }
 
@@ -64,23 +71,40 @@ impl Decoder {
     /// # Errors
     /// If the stream breaks the framing. Every frame before the fault has been returned by then.
     pub fn poll_frame(&mut self) -> Result<Option<Frame>, FrameError> {
-        if self.buffer.is_empty() {
-            return self.error.clone().map_or(Ok(None), Err);
+        let frame = self.advance()?.then(|| self.current.clone());
+        if self.is_oversized() {
+            self.shrink_to_fit();
         }
-        match self.measure() {
-            Ok(Some(extent)) if extent.end <= self.buffer.len() => Ok(Some(self.split(extent))),
-            Ok(_) if self.ended => Err(self.fail(self.truncation())),
-            Ok(extent) => {
-                self.progress.extent = extent;
-                Ok(None)
+        Ok(frame)
+    }
+
+    /// Moves [`current`](Self::current) on to the next whole frame, if there is one.
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Result<bool, FrameError> {
+        let rest = self.current.rest();
+        if !rest.is_empty() {
+            let is_last = self.ended && self.tail.is_empty();
+            match self.progress.measure(&self.framing, rest, is_last) {
+                Ok(Some(extent)) if extent.end <= rest.len() => {
+                    self.step(extent);
+                    return Ok(true);
+                }
+                Ok(extent) => self.progress.extent = extent,
+                Err(kind) => return Err(self.fail(kind)),
             }
-            Err(kind) => Err(self.fail(kind)),
         }
+        self.advance_into_tail()
+    }
+
+    #[inline]
+    pub(crate) fn current(&self) -> &Frame {
+        &self.current
     }
 
     /// How many bytes are held that are not yet part of a returned frame.
+    #[inline]
     pub fn buffered(&self) -> usize {
-        self.buffer.len()
+        self.current.rest().len() + self.tail.len()
     }
 
     /// How many bytes of memory the buffer takes.
@@ -101,69 +125,118 @@ impl Decoder {
 
     /// Hands over the bytes that follow the last returned frame, for a switch of protocol.
     pub fn take_unread(&mut self) -> Bytes {
-        self.offset += self.buffer.len() as u64;
-        self.progress = Progress::default();
-        self.allocated = 0;
-        core::mem::take(&mut self.buffer).freeze()
+        self.gather();
+        self.offset += self.tail.len() as u64;
+        (self.progress, self.allocated) = (Progress::default(), 0);
+        core::mem::take(&mut self.tail).freeze()
     }
 
     /// Gives back the memory that the held bytes do not need.
     pub fn shrink_to_fit(&mut self) {
-        self.buffer = BytesMut::from(&*self.buffer);
-        self.allocated = self.buffer.capacity();
+        let mut held = BytesMut::with_capacity(self.buffered());
+        held.extend_from_slice(self.current.rest());
+        held.extend_from_slice(&self.tail);
+        (self.current, self.allocated, self.tail) = (Frame::NONE, held.capacity(), held);
     }
 
-    fn measure(&mut self) -> Measured {
-        let Progress { scanned, block, extent } = &mut self.progress;
-        if extent.is_some() {
-            return Ok(extent.take());
-        }
-        let Framing { shape, max_frame, max_header } = self.framing;
-        match shape {
-            Shape::Prefix(order) => order.measure(&self.buffer, 0, 4, max_frame),
-            Shape::Header(header) => header.measure(&self.buffer, max_frame),
-            Shape::Lines { last_may_be_open } => {
-                line::measure(&self.buffer, scanned, max_frame, self.ended && last_may_be_open)
-            }
-            Shape::ContentLength => block.measure(&self.buffer, scanned, max_header, max_frame),
-        }
-    }
-
-    fn split(&mut self, Extent { payload, end }: Extent) -> Frame {
-        let frame =
-            Frame { bytes: self.buffer.split_to(end).freeze(), payload, offset: self.offset };
+    #[inline]
+    fn step(&mut self, Extent { payload, end }: Extent) {
+        let frame = &mut self.current;
+        let start = frame.whole.end;
+        (frame.whole, frame.payload) =
+            (start..start + end, start + payload.start..start + payload.end);
+        frame.offset = self.offset;
         self.offset += end as u64;
         self.progress = Progress::default();
-        if self.allocated > KEEP && self.buffer.len() < self.allocated / 4 {
+    }
+
+    #[inline(never)]
+    fn advance_into_tail(&mut self) -> Result<bool, FrameError> {
+        self.gather();
+        if self.is_oversized() {
             self.shrink_to_fit();
         }
-        frame
+        if self.tail.is_empty() {
+            return self.error.clone().map_or(Ok(false), Err);
+        }
+        match self.progress.measure(&self.framing, &self.tail, self.ended) {
+            Ok(Some(extent)) if extent.end <= self.tail.len() => {
+                self.current.buffer = self.tail.split().freeze();
+                self.step(extent);
+                Ok(true)
+            }
+            Ok(_) if self.ended => Err(self.fail(self.truncation())),
+            Ok(extent) => {
+                self.progress.extent = extent;
+                Ok(false)
+            }
+            Err(kind) => Err(self.fail(kind)),
+        }
+    }
+
+    /// Puts every unread byte in `tail`, and lets go of the latest frame.
+    fn gather(&mut self) {
+        let Frame { mut buffer, whole, .. } = core::mem::replace(&mut self.current, Frame::NONE);
+        buffer.advance(whole.end);
+        if buffer.is_empty() {
+            return;
+        } else if self.tail.is_empty() {
+            // Once no body shares the buffer either, this takes it back without a copy.
+            self.tail = BytesMut::new();
+            self.tail = buffer.into();
+        } else {
+            let later = core::mem::replace(&mut self.tail, BytesMut::from(&*buffer));
+            self.tail.extend_from_slice(&later);
+        }
+        self.allocated = self.allocated.max(self.tail.capacity());
+    }
+
+    fn is_oversized(&self) -> bool {
+        self.allocated > self.keep && self.buffered() < self.allocated / 4
     }
 
     /// A few stray bytes before the end are better called stray than a frame cut short.
     fn truncation(&self) -> FrameErrorKind {
         match self.framing.shape {
-            Shape::Header(header) => header.check_magic(&self.buffer).err(),
+            Shape::Header(header) => header.check_magic(&self.tail).err(),
             _ => None,
         }
-        .unwrap_or(FrameErrorKind::Truncated { held: self.buffer.len() })
+        .unwrap_or(FrameErrorKind::Truncated { held: self.tail.len() })
     }
 
     #[cold]
     fn fail(&mut self, kind: FrameErrorKind) -> FrameError {
+        self.gather();
         // Only bytes that were needed to see the fault are shown, since the presence of later
         // ones depends on how the stream was split.
         let seen = match (&kind, self.framing.shape) {
             (FrameErrorKind::Truncated { held }, _) => 0..*held,
             (_, Shape::Prefix(_)) => 0..4,
-            (_, Shape::Header(header)) => 0..header.size.min(self.buffer.len()),
+            (_, Shape::Header(header)) => 0..header.size.min(self.tail.len()),
             (_, Shape::Lines { .. }) => 0..self.framing.max_frame.saturating_add(1),
             (_, Shape::ContentLength) => self.progress.block.line..self.progress.scanned,
         };
         let offset = self.offset + seen.start as u64;
-        let error = FrameError::new(kind, offset, self.buffer.get(seen).unwrap_or_default());
-        self.buffer = BytesMut::new();
-        self.allocated = 0;
+        let error = FrameError::new(kind, offset, self.tail.get(seen).unwrap_or_default());
+        (self.tail, self.allocated) = (BytesMut::new(), 0);
         self.error.insert(error).clone()
+    }
+}
+
+impl Progress {
+    /// `is_last` says that the stream ends with `bytes`.
+    #[inline(always)]
+    fn measure(&mut self, framing: &Framing, bytes: &[u8], is_last: bool) -> Measured {
+        let Self { scanned, block, extent } = self;
+        let Framing { shape, max_frame, max_header } = *framing;
+        match shape {
+            _ if extent.is_some() => Ok(extent.take()),
+            Shape::Prefix(order) => order.measure(bytes, 0, 4, max_frame),
+            Shape::Header(header) => header.measure(bytes, max_frame),
+            Shape::Lines { last_may_be_open } => {
+                line::measure(bytes, scanned, max_frame, is_last && last_may_be_open)
+            }
+            Shape::ContentLength => block.measure(bytes, scanned, max_header, max_frame),
+        }
     }
 }

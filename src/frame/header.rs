@@ -32,6 +32,7 @@ impl ByteOrder {
         }
     }
 
+    #[inline]
     pub(super) fn measure(self, bytes: &[u8], at: usize, header: usize, limit: usize) -> Measured {
         match self.read(bytes, at) {
             Some(size) if size as usize > limit => {
@@ -99,6 +100,7 @@ impl Header {
         self
     }
 
+    #[inline]
     pub(super) fn measure(&self, bytes: &[u8], limit: usize) -> Measured {
         // Judging only whole headers keeps the bytes in an error the same however they were split.
         let Some(header) = bytes.get(..self.size) else { return Ok(None) };
@@ -108,6 +110,7 @@ impl Header {
     }
 
     /// Compares as much of the magic as `bytes` hold.
+    #[inline]
     pub(super) fn check_magic(&self, bytes: &[u8]) -> Result<(), FrameErrorKind> {
         match bytes.iter().zip(self.magic).all(|(found, expected)| found == expected) {
             true => Ok(()),

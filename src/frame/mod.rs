@@ -23,6 +23,7 @@ mod line;
 mod tests;
 
 use alloc::vec::Vec;
+use core::fmt;
 use core::ops::Range;
 
 use bytes::Bytes;
@@ -30,6 +31,8 @@ use bytes::Bytes;
 pub use decoder::Decoder;
 pub use error::{EncodeError, FrameError, FrameErrorKind};
 pub use header::{ByteOrder, Header};
+
+use crate::text::{self, Shown};
 
 /// How frames are delimited, and how large they may be.
 #[derive(Clone, Copy, Debug)]
@@ -133,6 +136,7 @@ impl Framing {
     }
 
     /// The payload's size, given that of the content.
+    #[inline]
     pub(crate) fn check_size(&self, content: usize) -> Result<u32, EncodeError> {
         let size = match self.shape {
             Shape::Header(header) => {
@@ -146,6 +150,7 @@ impl Framing {
             .ok_or(EncodeError::TooLarge { size, limit: self.max_frame })
     }
 
+    #[inline(always)]
     fn seal(&self, out: &mut Vec<u8>, start: usize, content: usize) -> Result<(), EncodeError> {
         let size = self.check_size(out.len().saturating_sub(content))?;
         let frame = out.get_mut(start..).unwrap_or_default();
@@ -187,29 +192,38 @@ impl Extent {
 }
 
 /// One whole frame, sharing the decoder's buffer.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone)]
 pub struct Frame {
-    bytes: Bytes,
+    buffer: Bytes,
+    whole: Range<usize>,
     payload: Range<usize>,
     offset: u64,
 }
 
 impl Frame {
+    const NONE: Self = Self { buffer: Bytes::new(), whole: 0..0, payload: 0..0, offset: 0 };
+
     /// What precedes the payload: the prefix, the fixed header or the header block.
     #[inline]
     pub fn header(&self) -> &[u8] {
-        self.bytes.get(..self.payload.start).unwrap_or_default()
+        self.buffer.get(self.whole.start..self.payload.start).unwrap_or_default()
     }
 
     /// What the frame carries.
     #[inline]
     pub fn payload(&self) -> &[u8] {
-        self.bytes.get(self.payload.clone()).unwrap_or_default()
+        self.buffer.get(self.payload.clone()).unwrap_or_default()
     }
 
     /// The frame exactly as it was on the wire.
     pub fn as_bytes(&self) -> &[u8] {
-        &self.bytes
+        self.buffer.get(self.whole.clone()).unwrap_or_default()
+    }
+
+    /// What follows the frame in its buffer.
+    #[inline]
+    fn rest(&self) -> &[u8] {
+        self.buffer.get(self.whole.end..).unwrap_or_default()
     }
 
     /// The position of the frame's first byte in the stream.
@@ -220,10 +234,31 @@ impl Frame {
     /// An owned `part`: shared if it lies in this frame, else copied.
     #[inline]
     pub(crate) fn share(&self, part: &[u8]) -> Bytes {
-        let (whole, within) = (self.bytes.as_ptr_range(), part.as_ptr_range());
-        match whole.start <= within.start && within.end <= whole.end {
-            true => self.bytes.slice_ref(part),
-            false => Bytes::copy_from_slice(part),
+        let start = part.as_ptr().addr().wrapping_sub(self.buffer.as_ptr().addr());
+        match start.checked_add(part.len()) {
+            Some(end) if end <= self.buffer.len() => self.buffer.slice(start..end),
+            _ => Bytes::copy_from_slice(part),
         }
+    }
+}
+
+impl PartialEq for Frame {
+    fn eq(&self, other: &Self) -> bool {
+        (self.offset, self.as_bytes(), self.payload())
+            == (other.offset, other.as_bytes(), other.payload())
+    }
+}
+
+impl Eq for Frame {}
+
+impl fmt::Debug for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "Frame({} bytes at {}: {})",
+            self.whole.len(),
+            self.offset,
+            Shown(&text::excerpt(self.as_bytes()))
+        )
     }
 }

@@ -19,6 +19,10 @@ use crate::failure::{Failure, FailureKind};
 use crate::method::MethodError;
 use crate::time::Instant;
 
+/// How many handlers run before their replies are written. More would save system calls, but keep
+/// the caller idle when it could be working on the first replies.
+pub(crate) const JOBS_PER_WRITE: usize = 32;
+
 #[derive(Debug)]
 pub(crate) struct Job {
     pub(super) handler: usize,
@@ -86,21 +90,21 @@ pub(super) fn finish<R: Encode, E: MethodError>(
     call: Option<IncomingId>,
     outcome: Result<R, E>,
 ) {
-    // An error from the connection is the call's having ended, or has been sent in the reply's place.
-    match outcome {
-        Ok(result) => peer.act(|core, now| {
-            let _ = call.map(|id| core.conn.reply(id, &NoPanic(&result), now));
-            core.finish_job(call);
-        }),
-        Err(error) => {
-            let format = peer.shared.core.lock().conn.rules().format;
-            let failure = error.into_failure(format);
-            peer.act(|core, now| {
-                let _ = call.map(|id| core.conn.fail(id, &failure, now));
-                core.finish_job(call);
-            });
-        }
+    let outcome = outcome.map_err(|error| {
+        let format = peer.shared.core.lock().conn.rules().format;
+        error.into_failure(format)
+    });
+    let mut core = peer.shared.core.lock();
+    if let Some(id) = call {
+        // A reply needs the time only to start the stall timer, which earlier output has done.
+        let now = if core.conn.output().is_empty() { peer.now(&core) } else { core.conn.now() };
+        // An error is the call's having ended, or has been sent in the reply's place.
+        let _ = match &outcome {
+            Ok(result) => core.conn.reply(id, &NoPanic(result), now),
+            Err(failure) => core.conn.fail(id, failure, now),
+        };
     }
+    core.finish_job(call);
 }
 
 fn finish_panicked(peer: &Peer, call: Option<IncomingId>) {

@@ -32,4 +32,7 @@ pub use session::Session;
 #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
 pub(crate) use waiters::Wait;
 #[cfg(feature = "blocking")]
-pub(crate) use {job::Job, router::Routes};
+pub(crate) use {
+    job::{JOBS_PER_WRITE, Job},
+    router::Routes,
+};

@@ -62,7 +62,7 @@ impl Peer {
         params: &P,
     ) -> Result<Body, CallError> {
         let id = self.start_call(method, params, false).await?;
-        Reply { peer: self, id: Some(id) }.await
+        Reply { peer: self, id: Some(id), has_waker: true }.await
     }
 
     /// Calls a [`Streaming`](crate::Streaming) method. The timeout bounds each wait for an item.
@@ -95,8 +95,11 @@ impl Peer {
             core.calls.extend(ids.iter().map(|id| (*id, Slot::default())));
             Ok(ids)
         });
-        let replies: Vec<_> =
-            ids.await?.into_iter().map(|id| Reply { peer: self, id: Some(id) }).collect();
+        let replies: Vec<_> = ids
+            .await?
+            .into_iter()
+            .map(|id| Reply { peer: self, id: Some(id), has_waker: false })
+            .collect();
         let mut results = Vec::with_capacity(replies.len());
         for reply in replies {
             results.push(reply.await);

@@ -2,7 +2,6 @@
 
 use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
-use alloc::string::String;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
@@ -61,31 +60,37 @@ mod sealed {
     }
 }
 
+/// The name of [`Method::any`].
+const ANY: &[u8] = b"";
+
 /// The names that a router knows. It holds no handler, so any thread may have it.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Index {
-    calls: BTreeMap<&'static str, usize>,
-    events: BTreeMap<&'static str, usize>,
-    roles: BTreeMap<String, Role>,
+    calls: BTreeMap<&'static [u8], usize>,
+    events: BTreeMap<&'static [u8], usize>,
+    roles: BTreeMap<Vec<u8>, Role>,
 }
 
 impl Index {
     #[inline]
-    pub(super) fn call(&self, name: &str) -> Option<usize> {
-        self.calls.get(name).or_else(|| self.calls.get("")).copied()
+    pub(super) fn call(&self, name: &[u8]) -> Option<usize> {
+        self.calls.get(name).or_else(|| self.calls.get(ANY)).copied()
     }
 
-    pub(super) fn event(&self, name: &str) -> Option<usize> {
-        self.events.get(name).or_else(|| self.events.get("")).copied()
+    pub(super) fn event(&self, name: &[u8]) -> Option<usize> {
+        self.events.get(name).or_else(|| self.events.get(ANY)).copied()
     }
 
     #[inline]
-    pub(super) fn role_for(&self, name: &str) -> Role {
-        self.roles.get(name).or_else(|| self.roles.get("")).copied().unwrap_or_default()
+    pub(super) fn role_for(&self, name: &[u8]) -> Role {
+        self.roles.get(name).or_else(|| self.roles.get(ANY)).copied().unwrap_or_default()
     }
 
     pub(super) fn methods(&self) -> impl Iterator<Item = &'static str> {
-        self.calls.keys().copied().filter(|name| !name.is_empty())
+        self.calls
+            .keys()
+            .filter_map(|name| str::from_utf8(name).ok())
+            .filter(|name| !name.is_empty())
     }
 }
 
@@ -149,13 +154,13 @@ impl<S, T: Threading> Router<S, T> {
     }
 
     fn with_call(mut self, name: &'static str, handler: Arc<T::Handler>) -> Self {
-        self.index.calls.insert(name, self.handlers.len());
+        self.index.calls.insert(name.as_bytes(), self.handlers.len());
         self.handlers.push(handler);
         self
     }
 
     fn with_event(mut self, name: &'static str, handler: Arc<T::Handler>) -> Self {
-        self.index.events.insert(name, self.handlers.len());
+        self.index.events.insert(name.as_bytes(), self.handlers.len());
         self.handlers.push(handler);
         self
     }

@@ -6,7 +6,7 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 
 use super::endpoint::{Endpoint, Seat};
-use super::job::Running;
+use super::job::{JOBS_PER_WRITE, Running};
 use super::peer::Peer;
 use super::router::{Routes, Threaded, Threading};
 use super::shared::Clock;
@@ -81,9 +81,13 @@ impl<T: Threading> Session<T> {
 
     /// Like `poll`, for a driver that asks by itself to be woken by the handles.
     pub(crate) fn run(&mut self, cx: &mut Context<'_>) -> Poll<CloseReason> {
-        loop {
+        for started in 0.. {
             let mut core = self.peer.shared.core.lock();
             core.dispatch();
+            if started == JOBS_PER_WRITE && core.has_job() {
+                core.touch();
+                break;
+            }
             let Some(job) = core.take_job() else { break };
             drop(core);
             // The first poll is made here so that handlers start in wire order.

@@ -203,13 +203,13 @@ impl Core {
 
     #[inline]
     fn route_call(&mut self, call: Call) {
-        let method = call.method();
-        let failure = match (self.index.role_for(method), self.index.call(method)) {
+        let name = call.method.as_bytes();
+        let failure = match (self.index.role_for(name), self.index.call(name)) {
             (role, _) if role > self.identity.role => Failure::of(
                 FailureKind::Forbidden,
-                alloc::format!("`{method}` needs the {role} role"),
+                format_args!("`{}` needs the {role} role", call.method()),
             ),
-            (_, None) => Failure::unknown_method(method),
+            (_, None) => Failure::unknown_method(call.method()),
             (_, Some(handler)) => {
                 self.calls_running += 1;
                 return self.offer(Job { handler, request: Request::Call(call) });
@@ -220,7 +220,7 @@ impl Core {
     }
 
     fn route_notification(&mut self, notification: Notification) {
-        let method = notification.method();
+        let method = notification.method.as_bytes();
         let role = self.index.role_for(method);
         if role > self.identity.role {
             return self.report_dropped(&notification, format_args!("it needs the {role} role"));
@@ -240,6 +240,10 @@ impl Core {
         self.job = Some(job);
         self.update_holds();
         self.waiters.wake(Wait::Job);
+    }
+
+    pub(super) fn has_job(&self) -> bool {
+        self.job.is_some()
     }
 
     #[inline]

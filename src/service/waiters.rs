@@ -29,6 +29,18 @@ pub(crate) enum Wait {
 }
 
 impl Wait {
+    #[inline]
+    fn kind(self) -> usize {
+        match self {
+            Self::CallTurn => 0,
+            Self::EventTurn => 1,
+            Self::ItemRoom => 2,
+            Self::End(_) => 3,
+            Self::Job => 4,
+            _ => 5,
+        }
+    }
+
     /// Senders go first come, first served, so that none starves and one wake-up serves.
     pub(super) fn takes_turns(self) -> bool {
         matches!(self, Self::CallTurn | Self::EventTurn)
@@ -42,6 +54,8 @@ pub(super) struct Waiters {
     wakers: BTreeMap<Ticket, (Waker, Instant)>,
     deadlines: BTreeSet<(Instant, Ticket)>,
     issued: u64,
+    /// How many wait for each kind of thing, so that the usual case of none costs no search.
+    counts: [usize; 6],
 }
 
 impl Waiters {
@@ -55,6 +69,7 @@ impl Waiters {
     ) {
         let ticket = *ticket.get_or_insert_with(|| {
             self.issued += 1;
+            self.counts.get_mut(wait.kind()).into_iter().for_each(|count| *count += 1);
             (wait, self.issued)
         });
         self.wakers.insert(ticket, (waker.clone(), deadline));
@@ -65,6 +80,7 @@ impl Waiters {
 
     pub(super) fn remove(&mut self, ticket: Ticket) {
         if let Some((_, deadline)) = self.wakers.remove(&ticket) {
+            self.counts.get_mut(ticket.0.kind()).into_iter().for_each(|count| *count -= 1);
             self.deadlines.remove(&(deadline, ticket));
             if ticket.0.takes_turns() {
                 self.of(ticket.0).take(1).for_each(|(_, waker)| waker.wake_by_ref());
@@ -75,13 +91,12 @@ impl Waiters {
     /// Whether nobody waits for the same thing ahead of `ticket`.
     #[inline]
     pub(super) fn is_turn(&self, wait: Wait, ticket: Option<Ticket>) -> bool {
-        self.wakers.is_empty()
-            || self.of(wait).next().is_none_or(|(first, _)| Some(first) == ticket)
+        !self.may_have(wait) || self.of(wait).next().is_none_or(|(first, _)| Some(first) == ticket)
     }
 
     #[inline]
     pub(super) fn wake(&self, wait: Wait) {
-        if !self.wakers.is_empty() {
+        if self.may_have(wait) {
             self.of(wait).for_each(|(_, waker)| waker.wake_by_ref());
         }
     }
@@ -107,6 +122,11 @@ impl Waiters {
             self.deadlines.pop_first();
             self.wakers.get(&ticket).into_iter().for_each(|(waker, _)| waker.wake_by_ref());
         }
+    }
+
+    #[inline]
+    fn may_have(&self, wait: Wait) -> bool {
+        self.counts.get(wait.kind()) != Some(&0)
     }
 
     fn of(&self, wait: Wait) -> impl Iterator<Item = (Ticket, &Waker)> {

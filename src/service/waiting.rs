@@ -163,12 +163,17 @@ impl Drop for Queued<'_> {
 pub(super) struct Reply<'a> {
     pub(super) peer: &'a Peer,
     pub(super) id: Option<CallId>,
+    /// Whether the next poll comes straight after the send, which left its waker with the call.
+    pub(super) has_waker: bool,
 }
 
 impl Future for Reply<'_> {
     type Output = Result<Body, CallError>;
 
     fn poll(mut self: core::pin::Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        if core::mem::take(&mut self.has_waker) {
+            return Poll::Pending;
+        }
         let mut core = self.peer.shared.core.lock();
         let Some(hashbrown::hash_map::Entry::Occupied(mut slot)) =
             self.id.map(|id| core.calls.entry(id))

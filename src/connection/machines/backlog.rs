@@ -55,11 +55,9 @@ impl Backlog {
     }
 
     pub(crate) fn push_notification(&mut self, mut notification: Event) {
-        if let Event::Notification(notification) = &mut notification {
-            notification.unshare();
-        }
+        notification.unshare();
         self.notification_bytes += notification.size();
-        let after = self.calls.back().map_or(0, |waiting| waiting.call.id.0);
+        let after = self.calls.back().map_or(0, |waiting| waiting.call.id.number);
         self.notifications.push_back((after, notification));
     }
 
@@ -69,7 +67,7 @@ impl Backlog {
             *self = later;
             return;
         }
-        let last_call = self.calls.back().map_or(0, |waiting| waiting.call.id.0);
+        let last_call = self.calls.back().map_or(0, |waiting| waiting.call.id.number);
         later.notifications.iter_mut().for_each(|(after, _)| *after = last_call.max(*after));
         self.calls.append(&mut later.calls);
         self.notifications.append(&mut later.notifications);
@@ -83,7 +81,7 @@ impl Backlog {
 
     /// Whether an event arrived before every waiting call.
     pub(crate) fn notification_is_next(&self) -> bool {
-        let first_call = self.calls.front().map_or(u64::MAX, |waiting| waiting.call.id.0);
+        let first_call = self.calls.front().map_or(u64::MAX, |waiting| waiting.call.id.number);
         self.notifications.front().is_some_and(|(after, _)| *after < first_call)
     }
 
@@ -115,7 +113,7 @@ mod tests {
     use crate::{Body, Instant};
 
     fn call(number: u64) -> Waiting {
-        let (id, method) = (IncomingId(number), Name("m".into()));
+        let (id, method) = (IncomingId { number, key: number }, Name::Long("m".into()));
         let call = Call { id, method, body: Body::default(), deadline: Instant::NEVER };
         Waiting { call, wire: number.into(), place: Place::Free }
     }

@@ -1,27 +1,37 @@
 //! The earliest of many deadlines, most of which are withdrawn before they pass.
 
-use alloc::collections::BinaryHeap;
+use alloc::collections::{BinaryHeap, VecDeque};
+use alloc::vec::Vec;
 use core::cmp::Reverse;
 
 use crate::time::Instant;
 
-/// A withdrawn deadline is not searched for. It stays until [`prune`](Self::prune) meets it.
+/// When, and the key of what expires then.
+type Entry = (Instant, u64);
+
+/// Calls mostly have the same timeout and end in order, and then this is a plain queue.
 #[derive(Debug, Default)]
 pub(super) struct Deadlines {
-    heap: BinaryHeap<Reverse<(Instant, u64)>>,
+    in_order: VecDeque<Entry>,
+    out_of_order: BinaryHeap<Reverse<Entry>>,
+    /// How many entries no longer stand. They are not searched for, but dropped when they are met.
+    withdrawn: usize,
 }
 
 impl Deadlines {
     #[inline]
     pub(super) fn push(&mut self, at: Instant, key: u64) {
-        if at != Instant::NEVER {
-            self.heap.push(Reverse((at, key)));
+        match self.in_order.back() {
+            _ if at == Instant::NEVER => {}
+            Some((last, _)) if *last > at => self.out_of_order.push(Reverse((at, key))),
+            _ => self.in_order.push_back((at, key)),
         }
     }
 
     #[inline]
-    pub(super) fn next(&self) -> Option<(Instant, u64)> {
-        self.heap.peek().map(|Reverse(entry)| *entry)
+    pub(super) fn next(&self) -> Option<Entry> {
+        let other = self.out_of_order.peek().map(|Reverse(entry)| entry);
+        self.in_order.front().into_iter().chain(other).min().copied()
     }
 
     /// The key of a deadline that has passed. It is given again until it is withdrawn.
@@ -29,46 +39,74 @@ impl Deadlines {
         self.next().filter(|(at, _)| *at <= now).map(|(_, key)| key)
     }
 
-    /// Makes `next` a deadline that still `stands`, and keeps the heap in proportion to the `live`
-    /// ones, of which this is an upper bound.
+    /// Withdraws what was pushed. `current` gives the deadline that a key has now, if any.
     #[inline]
-    pub(super) fn prune(&mut self, live: usize, stands: impl Fn(Instant, u64) -> bool) {
-        if self.heap.len() > 2 * live + 8 {
-            let mut entries = core::mem::take(&mut self.heap).into_vec();
-            entries.retain(|Reverse((at, key))| stands(*at, *key));
-            // A deadline that was withdrawn and set again at the same instant is there twice.
-            if entries.len() > live {
-                entries.sort_unstable();
-                entries.dedup();
-            }
-            self.heap = entries.into();
+    pub(super) fn withdraw(
+        &mut self,
+        at: Instant,
+        key: u64,
+        current: impl Fn(u64) -> Option<Instant>,
+    ) {
+        if self.in_order.front() == Some(&(at, key)) {
+            self.in_order.pop_front();
+        } else if at != Instant::NEVER {
+            self.withdrawn += 1;
         }
-        while self.next().is_some_and(|(at, key)| !stands(at, key)) {
-            self.heap.pop();
+        if self.withdrawn > 0 {
+            self.prune(&|(at, key)| current(key) == Some(at));
+        }
+    }
+
+    /// Makes `next` a deadline that stands, and keeps the others from piling up behind it.
+    fn prune(&mut self, stands: &dyn Fn(Entry) -> bool) {
+        while let Some(next) = self.next().filter(|next| !stands(*next)) {
+            self.withdrawn = self.withdrawn.saturating_sub(1);
+            if self.in_order.front() == Some(&next) {
+                self.in_order.pop_front();
+            } else {
+                self.out_of_order.pop();
+            }
+        }
+        if self.withdrawn > (self.in_order.len() + self.out_of_order.len()) / 2 + 4 {
+            let mut entries = Vec::from(core::mem::take(&mut self.in_order));
+            entries.extend(self.out_of_order.drain().map(|Reverse(entry)| entry));
+            entries.retain(|entry| stands(*entry));
+            entries.sort_unstable();
+            // A deadline that was withdrawn and set again for the same instant is there twice.
+            entries.dedup();
+            (self.in_order, self.withdrawn) = (entries.into(), 0);
         }
     }
 
     pub(super) fn shrink_to_fit(&mut self) {
-        self.heap.shrink_to_fit();
+        self.in_order.shrink_to_fit();
+        self.out_of_order.shrink_to_fit();
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use alloc::collections::BTreeMap;
+
     use super::*;
 
     #[test]
-    fn withdrawn_deadlines_behind_a_standing_one_do_not_pile_up() {
-        let mut deadlines = Deadlines::default();
-        for key in 0..1000 {
-            deadlines.push(Instant::from_millis(5 + key), key);
-            deadlines.push(Instant::from_millis(5), 0);
-            deadlines.prune(1, |_, key| key == 0);
-            assert!(deadlines.heap.len() <= 10);
+    fn next_is_always_the_earliest_that_stands_and_the_rest_do_not_pile_up() {
+        let (mut deadlines, mut standing) = (Deadlines::default(), BTreeMap::new());
+        let mut seed = 1u64;
+        for step in 0..20_000 {
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            // Key 0 stays for long stretches, so that withdrawn deadlines gather behind it.
+            let key = if step % 500 == 0 { 0 } else { 1 + (seed >> 61) };
+            if let Some(at) = standing.remove(&key) {
+                deadlines.withdraw(at, key, |key| standing.get(&key).copied());
+            } else {
+                let at = Instant::from_millis(step / 100 + (seed >> 40) % 3);
+                standing.insert(key, at);
+                deadlines.push(at, key);
+            }
+            assert_eq!(deadlines.next().map(|(at, _)| at), standing.values().min().copied());
+            assert!(deadlines.in_order.len() + deadlines.out_of_order.len() <= 2 * 9 + 10);
         }
-        assert_eq!(deadlines.due(Instant::from_millis(4)), None);
-        assert_eq!(deadlines.due(Instant::from_millis(5)), Some(0));
-        deadlines.prune(0, |_, _| false);
-        assert_eq!(deadlines.next(), None);
     }
 }

@@ -1,23 +1,29 @@
 //! The peer's calls that the application has been given and has yet to answer.
 
 use alloc::vec::Vec;
+use core::hash::Hasher;
+
+use hashbrown::hash_map::Entry;
 
 use super::deadlines::Deadlines;
 use super::item_cost;
 use super::turns::Place;
 use crate::dialect::{Id, IncomingId};
-use crate::table::Table;
+use crate::table::{IdHasher, Table};
 use crate::time::Instant;
 
+/// One table serves the application's ids and the peer's, since an [`IncomingId`] carries the key
+/// that is made from the peer's.
 #[derive(Debug, Default)]
 pub(crate) struct IncomingCalls {
     active: Table<u64, Active>,
-    by_wire: Table<Id, IncomingId>,
     deadlines: Deadlines,
 }
 
 #[derive(Debug)]
 pub(crate) struct Active {
+    number: u64,
+    deadline: Instant,
     pub(crate) wire: Id,
     pub(crate) place: Place,
     /// The cost of the items sent, less the credit received.
@@ -30,48 +36,79 @@ impl Active {
     }
 }
 
+/// The id for the peer's `number`th call. Should two unequal ids ever hash alike, the second call
+/// merely waits for the first, as a repeated id does.
+#[inline]
+pub(crate) fn identify(number: u64, wire: &Id) -> IncomingId {
+    let mut hasher = IdHasher::default();
+    match wire {
+        Id::Number(key) => return IncomingId { number, key: *key },
+        Id::Verbatim(bytes) => hasher.write(bytes),
+        Id::None => hasher.write_u64(!number),
+    }
+    IncomingId { number, key: hasher.finish() }
+}
+
 impl IncomingCalls {
     pub(crate) fn len(&self) -> usize {
         self.active.len()
     }
 
-    #[inline]
     pub(crate) fn find(&self, wire: &Id) -> Option<IncomingId> {
-        self.by_wire.get(wire).copied()
+        let key = identify(0, wire).key;
+        self.active
+            .get(&key)
+            .filter(|call| call.wire == *wire)
+            .map(|call| IncomingId { number: call.number, key })
+    }
+
+    /// Whether an earlier call has the same id on the wire.
+    #[inline]
+    pub(crate) fn is_repeat(&self, id: IncomingId) -> bool {
+        self.active.contains_key(&id.key)
     }
 
     #[inline]
-    pub(crate) fn insert(&mut self, id: IncomingId, wire: Id, place: Place, deadline: Instant) {
-        if wire != Id::None {
-            self.by_wire.insert(wire.clone(), id);
-        }
-        self.active.insert(id.0, Active { wire, place, streamed: 0 });
-        self.deadlines.push(deadline, id.0);
+    pub(crate) fn insert(
+        &mut self,
+        IncomingId { number, key }: IncomingId,
+        wire: Id,
+        place: Place,
+        deadline: Instant,
+    ) {
+        self.active.insert(key, Active { number, deadline, wire, place, streamed: 0 });
+        self.deadlines.push(deadline, key);
     }
 
     #[inline]
     pub(crate) fn contains(&self, id: IncomingId) -> bool {
-        self.active.contains_key(&id.0)
+        self.active.get(&id.key).is_some_and(|call| call.number == id.number)
     }
 
     pub(crate) fn get_mut(&mut self, id: IncomingId) -> Option<&mut Active> {
-        self.active.get_mut(&id.0)
+        self.active.get_mut(&id.key).filter(|call| call.number == id.number)
     }
 
     #[inline]
     pub(crate) fn remove(&mut self, id: IncomingId) -> Option<Active> {
-        let Self { active, by_wire, deadlines } = self;
-        let call = active.remove(&id.0)?;
-        by_wire.remove(&call.wire);
-        deadlines.prune(active.len(), |_, id| active.contains_key(&id));
+        let Self { active, deadlines } = self;
+        let call = match active.entry(id.key) {
+            Entry::Occupied(call) if call.get().number == id.number => call.remove(),
+            _ => return None,
+        };
+        deadlines.withdraw(call.deadline, id.key, |key| active.get(&key).map(|call| call.deadline));
         Some(call)
     }
 
     /// Oldest first.
     pub(crate) fn ids(&self) -> Vec<IncomingId> {
-        let mut ids: Vec<_> = self.active.keys().copied().collect();
+        let mut ids: Vec<_> = self
+            .active
+            .iter()
+            .map(|(&key, call)| IncomingId { number: call.number, key })
+            .collect();
         ids.sort_unstable();
-        ids.into_iter().map(IncomingId).collect()
+        ids
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
@@ -79,12 +116,12 @@ impl IncomingCalls {
     }
 
     pub(crate) fn expired(&self, now: Instant) -> Option<IncomingId> {
-        self.deadlines.due(now).map(IncomingId)
+        let key = self.deadlines.due(now)?;
+        self.active.get(&key).map(|call| IncomingId { number: call.number, key })
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
         self.active.shrink_to_fit();
-        self.by_wire.shrink_to_fit();
         self.deadlines.shrink_to_fit();
     }
 }
@@ -96,20 +133,33 @@ mod tests {
     #[test]
     fn calls_are_found_by_their_exact_id_until_they_end() {
         let mut calls = IncomingCalls::default();
-        let (number, text) = (Id::Number(1), Id::Verbatim("\"1\"".into()));
-        calls.insert(IncomingId(7), number.clone(), Place::Free, Instant::from_millis(2));
-        calls.insert(IncomingId(8), text.clone(), Place::Free, Instant::from_millis(1));
-        calls.insert(IncomingId(9), Id::None, Place::Free, Instant::NEVER);
+        let wires = [Id::Number(1), Id::Verbatim((*b"\"1\"").into()), Id::None, Id::None];
+        let ids = [0, 1, 2, 3].map(|index| {
+            let id = identify(7 + index as u64, &wires[index]);
+            assert!(!calls.is_repeat(id));
+            calls.insert(
+                id,
+                wires[index].clone(),
+                Place::Free,
+                Instant::from_millis([2, 1, 9, 9][index]),
+            );
+            id
+        });
         assert_eq!(
-            [&number, &text, &Id::None].map(|id| calls.find(id)),
-            [Some(IncomingId(7)), Some(IncomingId(8)), None]
+            wires.each_ref().map(|wire| calls.find(wire)),
+            [Some(ids[0]), Some(ids[1]), None, None]
         );
-        assert_eq!(calls.expired(Instant::from_millis(1)), Some(IncomingId(8)));
-        calls.remove(IncomingId(8));
+        assert_eq!(calls.expired(Instant::from_millis(1)), Some(ids[1]));
+        calls.remove(ids[1]);
         assert_eq!(
-            (calls.find(&text), calls.next_deadline()),
+            (calls.find(&wires[1]), calls.next_deadline()),
             (None, Some(Instant::from_millis(2)))
         );
-        assert_eq!(calls.ids(), [IncomingId(7), IncomingId(9)]);
+
+        let repeat = identify(11, &wires[0]);
+        assert!(
+            calls.is_repeat(repeat) && !calls.contains(repeat) && calls.remove(repeat).is_none()
+        );
+        assert_eq!(calls.ids(), [ids[0], ids[2], ids[3]]);
     }
 }

@@ -15,6 +15,7 @@ use crate::time::Instant;
 pub(crate) struct OutgoingCalls {
     ids: RangeInclusive<u64>,
     next: u64,
+    has_wrapped: bool,
     /// By id on the wire.
     pending: Table<u64, Pending>,
     deadlines: Deadlines,
@@ -52,6 +53,7 @@ impl OutgoingCalls {
         Self {
             ids,
             next,
+            has_wrapped: false,
             pending: Table::default(),
             deadlines: Deadlines::default(),
             order: Order::default(),
@@ -75,7 +77,9 @@ impl OutgoingCalls {
     /// The next id that no pending call has. It stays the next until it is [`take`](Self::take)n.
     #[inline]
     pub(crate) fn peek(&mut self) -> CallId {
-        for _ in 0..self.pending.len() {
+        // No id can be taken before they have all been used once.
+        let taken = if self.has_wrapped { self.pending.len() } else { 0 };
+        for _ in 0..taken {
             if !self.pending.contains_key(&self.wire_id(CallId(self.next))) {
                 break;
             }
@@ -86,6 +90,7 @@ impl OutgoingCalls {
 
     #[inline]
     pub(crate) fn take(&mut self) {
+        self.has_wrapped |= self.next >= *self.ids.end();
         self.next = self.next.checked_add(1).unwrap_or(*self.ids.start());
     }
 
@@ -113,7 +118,7 @@ impl OutgoingCalls {
 
     #[inline]
     pub(crate) fn remove_wire(&mut self, wire: u64) -> Option<Pending> {
-        self.pending.remove(&wire).inspect(|_| self.prune())
+        self.pending.remove(&wire).inspect(|call| self.withdraw_deadline(call.deadline, wire))
     }
 
     /// Ends every call, oldest first.
@@ -174,8 +179,8 @@ impl OutgoingCalls {
         let id = call.id;
         if call.paced {
             // While an item waits for our reader, the delay is not the peer's.
-            call.deadline = Instant::NEVER;
-            self.prune();
+            let deadline = core::mem::replace(&mut call.deadline, Instant::NEVER);
+            self.withdraw_deadline(deadline, wire);
         }
         Ok(Some(id))
     }
@@ -211,11 +216,8 @@ impl OutgoingCalls {
     }
 
     #[inline]
-    fn prune(&mut self) {
-        let Self { pending, deadlines, .. } = self;
-        deadlines.prune(pending.len(), |at, wire| {
-            pending.get(&wire).is_some_and(|call| call.deadline == at)
-        });
+    fn withdraw_deadline(&mut self, at: Instant, wire: u64) {
+        self.deadlines.withdraw(at, wire, |wire| self.pending.get(&wire).map(|call| call.deadline));
     }
 }
 

@@ -88,11 +88,11 @@ pub(crate) fn body(value: &str, frame: &Frame, link: &Link) -> Body {
 
 /// The id that a value is, if it is a string, a number or `null`.
 #[inline]
-pub(crate) fn id(value: &str, frame: &Frame) -> Option<Id> {
+pub(crate) fn id(value: &str) -> Option<Id> {
     match (value.parse(), value.as_bytes().first()?) {
         (Ok(number), _) => Some(Id::Number(number)),
         (_, b'n') => Some(Id::None),
-        (_, b'"' | b'-' | b'0'..=b'9') => Some(Id::Verbatim(frame.share(value.as_bytes()))),
+        (_, b'"' | b'-' | b'0'..=b'9') => Some(Id::Verbatim(value.as_bytes().into())),
         _ => None,
     }
 }

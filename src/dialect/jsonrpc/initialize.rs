@@ -12,7 +12,6 @@ use crate::codec::{Body, CodecError, Encode, Format, Raw, json};
 use crate::dialect::{Hello, Id, Link, Side};
 use crate::error::{ProtocolError, SendError};
 use crate::failure::{Failure, FailureKind};
-use crate::frame::Frame;
 
 pub(crate) const INITIALIZE: &str = "initialize";
 
@@ -143,13 +142,8 @@ impl Profile {
 }
 
 /// The counterpart of [`Profile::write_cancel`].
-pub(crate) fn read_cancel(
-    (method, key): (&str, &str),
-    params: &Body,
-    frame: &Frame,
-    link: &mut Link,
-) {
-    match member(params, key).and_then(|id| envelope::id(id, frame)) {
+pub(crate) fn read_cancel((method, key): (&str, &str), params: &Body, link: &mut Link) {
+    match member(params, key).and_then(envelope::id) {
         Some(id) => link.cancel(id),
         None => link.skip(ProtocolError::invalid(format_args!("`{method}` has no usable `{key}`"))),
     }

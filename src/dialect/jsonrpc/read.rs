@@ -80,7 +80,7 @@ impl Profile {
         link: &mut Link,
         take: &mut impl FnMut(Message<'_>, &mut Link),
     ) {
-        let id = envelope.id.map(|id| envelope::id(id, frame));
+        let id = envelope.id.map(envelope::id);
         let has_outcome = envelope.result.is_some() || envelope.error.is_some();
         if envelope.method.is_some() || (envelope.params.is_some() && !has_outcome) {
             let id = id.map(|id| id.filter(|id| self.null_ids || *id != Id::None));

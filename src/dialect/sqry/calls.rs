@@ -149,7 +149,7 @@ fn validate<'a>(
     }
     let token = envelope.id.unwrap_or("null");
     let is_negative = token.parse::<i64>().is_ok_and(|number| number < 0);
-    let id = envelope::id(token, frame)
+    let id = envelope::id(token)
         .filter(|id| !matches!(id, Id::Verbatim(_)) || is_negative || token.starts_with('"'))
         .ok_or_else(|| (BAD_ID, Some(written_again(token))))?;
     let params = envelope.params(frame, link);

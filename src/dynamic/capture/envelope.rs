@@ -51,7 +51,7 @@ fn sort(said: Incoming, has_ids: bool) -> Result<Option<Reading>, ProtocolError>
     };
     let (kind, meaning, id, method) = match said {
         Incoming::Call { id, method, .. } => {
-            ("call", Meaning::Call, token(id), str::from_utf8(&method.0).ok().map(Into::into))
+            ("call", Meaning::Call, token(id), Some(method.as_str().into()))
         }
         Incoming::Ping(id) => ("call", Meaning::Call, token(id), Some("ping".into())),
         Incoming::Reply { id, result: Ok(_) } => ("reply", Meaning::Reply, token(id), None),
