@@ -145,6 +145,8 @@ mod manual {
         readme: "README.md",
         guide: "docs/guide.md",
         daemon: "docs/daemon.md",
+        cli: "docs/cli.md",
+        simulator: "docs/simulator.md",
         dialects: "docs/dialects.md",
         griffon: "docs/dialects/griffon.md",
         ndjson: "docs/dialects/ndjson.md",

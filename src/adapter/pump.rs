@@ -21,6 +21,9 @@ pub(crate) trait Transport {
 
 const READ_SIZE: usize = 64 << 10;
 
+/// How many steps in a row may pass without a look at the timers.
+const BUSY_STEPS: u8 = 4;
+
 std::thread_local! {
     /// One read buffer serves all of a thread's connections, so an idle one holds none.
     static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
@@ -31,6 +34,7 @@ pub(crate) struct Pump<T> {
     /// Dropped as soon as the connection is over, even if handlers are not.
     transport: Option<T>,
     needs_flush: bool,
+    busy_steps: u8,
     shutdown_by: Option<Instant>,
 }
 
@@ -45,7 +49,13 @@ pub(crate) enum Next {
 impl<T: Transport> Pump<T> {
     pub(crate) fn new(peer: Peer, transport: T) -> Self {
         peer.shared.core.lock().set_transport(true);
-        Self { peer, transport: Some(transport), needs_flush: false, shutdown_by: None }
+        Self {
+            peer,
+            transport: Some(transport),
+            needs_flush: false,
+            busy_steps: 0,
+            shutdown_by: None,
+        }
     }
 
     #[cfg(feature = "blocking")]
@@ -59,9 +69,16 @@ impl<T: Transport> Pump<T> {
         let mut progress = self.write(cx);
         progress |= self.read(cx);
 
+        // The time can wait while there is other work, though not for ever.
+        if progress && self.busy_steps < BUSY_STEPS {
+            self.busy_steps += 1;
+            return Next::Again;
+        }
+        self.busy_steps = 0;
+
         let mut core = self.peer.shared.core.lock();
-        let now = self.peer.now(&core);
-        progress |= core.handle_timeout(now);
+        let (now, until) = (self.peer.now(&core), core.poll_timeout());
+        progress |= until.is_some_and(|until| until <= now) && core.handle_timeout(now);
         if core.conn.state() == State::Closed && self.transport.is_some() {
             let reason = core.conn.close_reason().cloned();
             let deadline = *self.shutdown_by.get_or_insert(now + core.conn.config().close_timeout);
@@ -73,11 +90,7 @@ impl<T: Transport> Pump<T> {
             self.peer.shared.core.lock().set_transport(false);
             return Next::Again;
         }
-        if progress || !core.sleep(cx.waker()) {
-            Next::Again
-        } else {
-            Next::Sleep(core.poll_timeout())
-        }
+        if progress || !core.sleep(cx.waker()) { Next::Again } else { Next::Sleep(until) }
     }
 
     /// Offers the transport all the output at once. Whether it took any, or failed.

@@ -84,7 +84,8 @@ impl Connection {
         self.decoder.set_framing(self.framing);
         self.decoder.keep = self.config.kept_buffer();
         self.turns.in_order = self.rules.matching != Matching::Id;
-        self.rate_limit = self.config.rate_limit(&self.rules).map(RateLimit::new);
+        self.rate_limit =
+            self.config.rate_limit(&self.rules).map(|limit| RateLimit::new(limit).into());
     }
 
     fn with_spare_id<T>(&mut self, act: impl FnOnce(&mut dyn Dialect, &mut Link) -> T) -> T {
@@ -144,7 +145,7 @@ impl Connection {
         if let Some(Stage::Finishing { goodbye }) = self.stage()
             && self.incoming_calls() == 0
             && self.outgoing_calls() == 0
-            && self.handshake.as_ref().is_none_or(Handshake::holds_nothing)
+            && self.handshake.as_deref().is_none_or(Handshake::holds_nothing)
         {
             self.say_goodbye(&goodbye.clone());
         }

@@ -68,7 +68,7 @@ pub struct Connection {
 
     decoder: Decoder,
     /// Why the transport's input ended. It takes effect after the frames that are buffered.
-    input_end: Option<CloseReason>,
+    input_end: Option<Box<CloseReason>>,
     /// The framing for output, whose cap is the lower of ours and the peer's.
     framing: Framing,
     output: Output,
@@ -76,7 +76,7 @@ pub struct Connection {
     output_broken: bool,
     events: Events,
 
-    handshake: Option<Handshake>,
+    handshake: Option<Box<Handshake>>,
     peer: Option<Box<Hello>>,
     closing: Option<Box<Closing>>,
     /// Whether `Event::Closed` is still to be given, after every other event.
@@ -88,7 +88,7 @@ pub struct Connection {
     heartbeat: Option<Heartbeat>,
     /// Our latest unanswered ping, and when it was sent.
     ping: Option<(CallId, Instant)>,
-    rate_limit: Option<RateLimit>,
+    rate_limit: Option<Box<RateLimit>>,
 
     holds: Holds,
     blocked: Blocked,
@@ -100,7 +100,10 @@ pub struct Connection {
     stuck_since: Option<Instant>,
     /// When a byte last moved either way, or a call ended.
     active_at: Instant,
+    /// Whether the buffers have been given back since then.
     trimmed: bool,
+    /// Whether there have been only heartbeats since they last were.
+    is_resting: bool,
     round_trip: Option<Duration>,
     counters: Counters,
 }
@@ -144,7 +147,7 @@ impl Connection {
             output: Output::default(),
             output_broken: false,
             events: Events::default(),
-            handshake: Some(Handshake::new(now + config.handshake_timeout)),
+            handshake: Some(Box::new(Handshake::new(now + config.handshake_timeout))),
             peer: None,
             closing: None,
             owes_closed: false,
@@ -162,6 +165,7 @@ impl Connection {
             stuck_since: None,
             active_at: now,
             trimmed: false,
+            is_resting: false,
             round_trip: None,
             counters: Counters::default(),
             dialect,
@@ -247,7 +251,7 @@ impl Connection {
 
     fn end_transport_input(&mut self, reason: CloseReason, now: Instant) {
         self.advance(now);
-        self.input_end.get_or_insert(reason);
+        self.input_end.get_or_insert_with(|| reason.into());
         self.decoder.handle_eof();
         self.receive(if self.events.is_empty() { Pace::OneEvent } else { Pace::CatchUp });
     }
@@ -277,9 +281,11 @@ impl Connection {
             self.receive(Pace::OneEvent);
         }
         let Some(event) = self.events.pop() else {
+            self.trim_if_resting();
             let is_due = self.backlog.is_empty() && core::mem::take(&mut self.owes_closed);
             return self.close_reason().filter(|_| is_due).cloned().map(Event::Closed);
         };
+        self.is_resting &= matches!(event, Event::Pong(_));
         if let Event::Item { id, body } = &event
             && self.outgoing.get(*id).is_some_and(|call| !call.paced)
         {

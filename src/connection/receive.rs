@@ -70,11 +70,12 @@ impl Connection {
                 let decoded =
                     self.dialect.decode(frame, &mut self.link).map_err(|error| error.at(frame));
                 self.apply_said();
+                self.decoder.shrink_if_oversized();
                 if let Err(error) = decoded {
                     self.end_input(error.into());
                 }
             }
-            Ok(false) => match self.input_end.clone() {
+            Ok(false) => match self.input_end.as_deref().cloned() {
                 Some(reason) => self.end_input(reason),
                 None => return false,
             },

@@ -72,6 +72,7 @@ impl Connection {
         message: Outgoing<'_>,
         calls: &[CallId],
     ) -> Result<(), SendError> {
+        self.is_resting &= matches!(message, Outgoing::Ping { .. });
         if self.handshake.is_none() {
             return self.write(message).inspect(|()| self.line_up(calls));
         }

@@ -56,7 +56,11 @@ impl Timer {
 impl Connection {
     /// When to call [`handle_timeout`](Self::handle_timeout) next.
     pub fn poll_timeout(&self) -> Option<Instant> {
-        self.timers().map(|(_, at)| at).min()
+        let mut first = Instant::NEVER;
+        for timer in Timer::ALL {
+            first = first.min(self.time_of(timer));
+        }
+        (first != Instant::NEVER && self.state() != State::Closed).then_some(first)
     }
 
     /// Every timer that is running, with its time.
@@ -81,22 +85,28 @@ impl Connection {
         self.settle();
     }
 
-    #[inline]
     fn timer(&self, timer: Timer) -> Option<Instant> {
+        Some(self.time_of(timer))
+            .filter(|at| *at != Instant::NEVER && self.state() != State::Closed)
+    }
+
+    /// Inlined so that `poll_timeout`, which a driver calls all the time, has no `match` left in it.
+    #[inline(always)]
+    fn time_of(&self, timer: Timer) -> Instant {
         let config = &self.config;
         match timer {
-            _ if self.state() == State::Closed => None,
             Timer::Handshake => self.handshake.as_ref().map(|handshake| handshake.deadline),
             Timer::Call => self.outgoing.next_deadline(),
             Timer::PeerCall => self.incoming.next_deadline(),
             Timer::Silence => self.running_heartbeat().and_then(Heartbeat::give_up),
             Timer::Ping => self.running_heartbeat().map(Heartbeat::next_ping),
             Timer::Stall => self.stuck_since.map(|since| since + config.stall_timeout),
+            Timer::Idle if config.idle_timeout == Duration::MAX => None,
             Timer::Idle => self.is_idle().then(|| self.active_at + config.idle_timeout),
             Timer::Close => self.closing.as_ref().map(|closing| closing.deadline),
             Timer::Trim => (!self.trimmed).then(|| self.active_at + TRIM_AFTER),
         }
-        .filter(|at| *at != Instant::NEVER)
+        .unwrap_or(Instant::NEVER)
     }
 
     fn fire(&mut self, timer: Timer) {
@@ -159,8 +169,16 @@ impl Connection {
             && self.outgoing.len() + self.incoming_calls() + self.output.len() == 0
     }
 
+    /// Gives back at once what a heartbeat has taken, which spares a second wake-up for each.
+    #[inline]
+    pub(super) fn trim_if_resting(&mut self) {
+        if self.is_resting && !self.trimmed && self.output.len() + self.decoder.buffered() == 0 {
+            self.trim();
+        }
+    }
+
     fn trim(&mut self) {
-        self.trimmed = true;
+        (self.trimmed, self.is_resting) = (true, true);
         // Copying a large partial frame at every pause in its arrival would not be linear.
         if self.decoder.buffered() <= self.decoder.capacity() / 4 {
             self.decoder.shrink_to_fit();

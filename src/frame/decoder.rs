@@ -72,9 +72,7 @@ impl Decoder {
     /// If the stream breaks the framing. Every frame before the fault has been returned by then.
     pub fn poll_frame(&mut self) -> Result<Option<Frame>, FrameError> {
         let frame = self.advance()?.then(|| self.current.clone());
-        if self.is_oversized() {
-            self.shrink_to_fit();
-        }
+        self.shrink_if_oversized();
         Ok(frame)
     }
 
@@ -153,9 +151,7 @@ impl Decoder {
     #[inline(never)]
     fn advance_into_tail(&mut self) -> Result<bool, FrameError> {
         self.gather();
-        if self.is_oversized() {
-            self.shrink_to_fit();
-        }
+        self.shrink_if_oversized();
         if self.tail.is_empty() {
             return self.error.clone().map_or(Ok(false), Err);
         }
@@ -191,8 +187,12 @@ impl Decoder {
         self.allocated = self.allocated.max(self.tail.capacity());
     }
 
-    fn is_oversized(&self) -> bool {
-        self.allocated > self.keep && self.buffered() < self.allocated / 4
+    /// This also lets go of the latest frame, if it shrinks.
+    #[inline]
+    pub(crate) fn shrink_if_oversized(&mut self) {
+        if self.allocated > self.keep && self.buffered() < self.allocated / 4 {
+            self.shrink_to_fit();
+        }
     }
 
     /// A few stray bytes before the end are better called stray than a frame cut short.

@@ -22,6 +22,7 @@ type SocketFile = core::convert::Infallible;
 #[derive(Debug)]
 pub struct Listener {
     // The file goes first, so that it is never there with nobody listening.
+    #[cfg_attr(not(feature = "tokio"), expect(dead_code, reason = "it is held for its drop"))]
     pub(crate) file: Option<SocketFile>,
     pub(crate) socket: Socket,
     pub(crate) hub: Hub,
