@@ -67,6 +67,18 @@ impl Body {
         })
     }
 
+    /// As [`decode`](Self::decode), in far less code for each type, at the cost of a copy.
+    #[cfg(any(feature = "griffon", feature = "yerd", feature = "shepherd", feature = "vrift"))]
+    pub(crate) fn decode_via_tree<T: serde::de::DeserializeOwned>(&self) -> Result<T, CodecError> {
+        T::deserialize(&self.decode::<super::tree::Tree>()?).map_err(CodecError::mismatch)
+    }
+
+    /// As [`decode`](Self::decode) for a body that can only be JSON, without the code for CBOR.
+    #[cfg(any(feature = "yerd", feature = "shepherd", feature = "ndjson"))]
+    pub(crate) fn decode_json<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, CodecError> {
+        super::json::read(&self.bytes, self.max_depth)
+    }
+
     /// The format of the bytes.
     #[inline]
     pub fn format(&self) -> Format {

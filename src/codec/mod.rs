@@ -7,9 +7,11 @@ mod body;
 #[cfg(feature = "cbor")]
 mod cbor;
 pub mod json;
+#[cfg(any(feature = "cbor", feature = "yerd", feature = "shepherd", feature = "vrift"))]
+mod reader;
 #[cfg(test)]
 mod tests;
-#[cfg(any(feature = "cbor", feature = "yerd", feature = "shepherd"))]
+#[cfg(any(feature = "cbor", feature = "yerd", feature = "shepherd", feature = "vrift"))]
 pub(crate) mod tree;
 
 use alloc::boxed::Box;

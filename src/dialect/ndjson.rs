@@ -82,7 +82,7 @@ fn read(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), ProtocolError
         }
         (Side::Client, Kind::Event) => {
             let (name, body) = read_tagged(frame, required("payload", payload)?, link)?;
-            match (name == LOST).then(|| body.decode()) {
+            match (name == LOST).then(|| body.decode_json()) {
                 Some(Ok(Lost { count })) => link.lost(count),
                 _ => link.notification(frame, &name, body),
             }
@@ -136,7 +136,7 @@ struct ErrorMembers<'a> {
 impl<'a> ErrorMembers<'a> {
     fn of(error: &'a Body) -> Self {
         let is_object = error.as_bytes().starts_with(b"{");
-        is_object.then(|| error.decode().ok()).flatten().unwrap_or_default()
+        is_object.then(|| error.decode_json().ok()).flatten().unwrap_or_default()
     }
 }
 

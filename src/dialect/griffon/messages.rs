@@ -66,7 +66,7 @@ impl Error {
         let stated = match failure.code() {
             Some(Code::Number(code)) => u32::try_from(*code).ok().map(with_code),
             Some(Code::Name(_)) => None,
-            None => failure.data().and_then(|data| data.decode().ok()),
+            None => failure.data().and_then(|data| data.decode_via_tree().ok()),
         };
         stated.unwrap_or_else(|| match failure.kind() {
             FailureKind::UnknownMethod => with_code(Self::UNKNOWN_FUNCTION),
@@ -115,7 +115,7 @@ impl HelloOk {
             name: String,
             functions: Vec<String>,
         }
-        payload.decode().or_else(|error| match payload.decode() {
+        payload.decode_via_tree().or_else(|error| match payload.decode_via_tree() {
             Ok(FirstRevision { name, functions }) => {
                 Ok(Self { name, uuid: Uuid::Absent, functions })
             }

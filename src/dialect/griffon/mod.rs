@@ -18,7 +18,7 @@ use alloc::vec::Vec;
 pub(crate) use self::messages::Call;
 pub use self::messages::{Error, HelloOk, Output, Uuid};
 use super::{Dialect, Hello, Id, Link, Liveness, Outgoing, Rules, Side};
-use crate::codec::{Body, CodecError, DecodeOwned, Encode, Format};
+use crate::codec::{Body, CodecError, Encode, Format};
 use crate::error::{ProtocolError, SendError};
 use crate::frame::{ByteOrder, Frame, FrameErrorKind, Framing, Header};
 
@@ -156,10 +156,10 @@ impl Message {
         Ok(match frame.header().get(3).copied().unwrap_or(0) {
             kind::HELLO => Self::Hello,
             kind::HELLO_OK => Self::HelloOk(HelloOk::read(&payload)?),
-            kind::CALL => Self::Call(id, payload.decode()?),
-            kind::RESULT => Self::Result(id, payload.decode()?),
+            kind::CALL => Self::Call(id, payload.decode_via_tree()?),
+            kind::RESULT => Self::Result(id, payload.decode_via_tree()?),
             kind::HEARTBEAT => Self::Heartbeat,
-            kind::ERROR => Self::Error(id, payload.decode()?),
+            kind::ERROR => Self::Error(id, payload.decode_via_tree()?),
             kind::LOG => return Err(ProtocolError::unexpected("Log frames are reserved")),
             other => {
                 return Err(ProtocolError::unexpected(format_args!(
@@ -184,9 +184,12 @@ fn write(kind: u8, id: u64, payload: &dyn Encode, out: &mut Vec<u8>) -> Result<(
 }
 
 /// The application's value as the wire's type, since a peer gives up at anything else.
-fn conform<T: DecodeOwned>(body: &dyn Encode, expected: &str) -> Result<T, CodecError> {
+fn conform<T: serde::de::DeserializeOwned>(
+    body: &dyn Encode,
+    expected: &str,
+) -> Result<T, CodecError> {
     let explain = |error| CodecError::mismatch(format_args!("{expected}: {error}"));
-    Body::from_value(Format::Cbor, body)?.decode().map_err(explain)
+    Body::from_value(Format::Cbor, body)?.decode_via_tree().map_err(explain)
 }
 
 impl Dialect for Griffon {

@@ -28,7 +28,7 @@ error_types! {
 }
 
 pub(super) fn read(err: &Body) -> Result<Failure, CodecError> {
-    let error: Coded<'_> = err.decode()?;
+    let error: Coded<'_> = err.decode_json()?;
     let kind = match ErrorCode::from_name(&error.code) {
         Some(ErrorCode::InvalidRequest) => FailureKind::BadRequest,
         Some(ErrorCode::PermissionDenied) => FailureKind::Forbidden,

@@ -132,7 +132,7 @@ fn read_event(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), CodecEr
     let tag = tagged::read_tag(payload, max_depth)?;
     let body = link.body(frame, Format::Json, payload);
     if tag == Loss::TAG
-        && let Ok(loss) = body.decode::<Loss>()
+        && let Ok(loss) = body.decode_json::<Loss>()
     {
         link.lost(loss.count());
     } else {

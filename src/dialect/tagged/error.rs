@@ -1,6 +1,7 @@
 //! Errors that are a code from a fixed list and a message.
 
 use alloc::borrow::Cow;
+use alloc::string::String;
 
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +26,15 @@ impl<'a> Coded<'a> {
         match failure.code() {
             Some(Code::Name(code)) => Some(Self::new(code, failure.message())),
             Some(Code::Number(_)) => None,
-            None => failure.data()?.decode().ok(),
+            None => {
+                #[derive(Deserialize)]
+                struct Owned {
+                    code: String,
+                    message: String,
+                }
+                let Owned { code, message } = failure.data()?.decode_via_tree().ok()?;
+                Some(Self { code: code.into(), message: message.into() })
+            }
         }
     }
 

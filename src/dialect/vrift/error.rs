@@ -140,7 +140,7 @@ impl Error {
     }
 
     pub(super) fn translate(failure: &Failure) -> Self {
-        let typed = failure.data().and_then(|data| data.decode::<Self>().ok());
+        let typed = failure.data().and_then(|data| data.decode_via_tree::<Self>().ok());
         let named = match failure.code() {
             Some(Code::Name(name)) => ErrorKind::from_name(name),
             _ => None,

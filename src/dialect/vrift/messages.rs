@@ -73,7 +73,7 @@ macro_rules! messages {
 
                 match body.format() {
                     Format::Custom => archive::read(body.as_bytes()),
-                    _ => body.decode().map(|Serde(message)| message),
+                    _ => body.decode_via_tree().map(|Serde(message)| message),
                 }
             }
         }

@@ -40,10 +40,10 @@ const UNSUPPORTED: &str = "unsupported request";
 
 pub(super) fn read(reply: &Body) -> Result<Failure, CodecError> {
     if reply.as_bytes().trim_ascii_start().starts_with(b"[") {
-        let (IgnoredAny, code, message) = reply.decode()?;
+        let (IgnoredAny, code, message) = reply.decode_json()?;
         return read(&Body::from_value(reply.format(), &Coded { code, message })?);
     }
-    let error: Coded<'_> = reply.decode()?;
+    let error: Coded<'_> = reply.decode_json()?;
     let kind = match ErrorCode::from_name(&error.code) {
         Some(ErrorCode::Internal) if error.message == UNSUPPORTED => FailureKind::UnknownMethod,
         Some(ErrorCode::Internal) => FailureKind::Internal,

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::record::Fields;
 use super::{Line, Meaning, Reading};
-use crate::codec::{CodecError, Format};
+use crate::codec::{Body, CodecError, Format};
 use crate::dialect::Link;
 use crate::dialect::griffon::{self, Call, Error, HelloOk, Message, Output, kind};
 use crate::dynamic::Json;
@@ -41,11 +41,12 @@ pub(super) fn read(frame: &Frame, link: &Link) -> Result<Reading, ProtocolError>
 pub(super) fn write(line: &Line<'_>, out: &mut Vec<u8>) -> Result<(), CodecError> {
     let kind = line.kind_among(&KINDS)?;
     griffon::begin(kind, line.id()?.into(), out);
+    let message = Body::from(line.message.clone());
     match kind {
-        kind::HELLO_OK => Format::Cbor.encode(&line.message.to::<HelloOk>()?, out),
-        kind::CALL => Format::Cbor.encode(&line.message.to::<Call>()?, out),
-        kind::RESULT => Format::Cbor.encode(&line.message.to::<Output>()?, out),
-        kind::ERROR => Format::Cbor.encode(&line.message.to::<Error>()?, out),
+        kind::HELLO_OK => Format::Cbor.encode(&message.decode_via_tree::<HelloOk>()?, out),
+        kind::CALL => Format::Cbor.encode(&message.decode_via_tree::<Call>()?, out),
+        kind::RESULT => Format::Cbor.encode(&message.decode_via_tree::<Output>()?, out),
+        kind::ERROR => Format::Cbor.encode(&message.decode_via_tree::<Error>()?, out),
         _ => line.expect_no_message(),
     }
 }
