@@ -7,7 +7,7 @@ mod body;
 #[cfg(feature = "cbor")]
 mod cbor;
 pub mod json;
-#[cfg(any(feature = "cbor", feature = "yerd", feature = "shepherd", feature = "vrift"))]
+#[cfg(any(feature = "griffon", feature = "yerd", feature = "shepherd", feature = "vrift"))]
 mod reader;
 #[cfg(test)]
 mod tests;

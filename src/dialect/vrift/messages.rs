@@ -6,7 +6,9 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Serialize};
 
+use super::fields::{self, Fields, read_variant};
 use super::{Error, archive};
+use crate::codec::tree::Tree;
 use crate::codec::{Body, CodecError, Decode, Encode, Format, Writer};
 
 /// Declares a message enum that is an archive in `Format::Custom`, and serde's in other formats.
@@ -29,8 +31,9 @@ macro_rules! messages {
             $variant $(($inner))? $({$($(#[$field_doc])* $field: $type,)*})?,
         )*}
 
-        #[derive(Serialize, Deserialize)]
-        #[serde(remote = $remote, deny_unknown_fields)]
+        #[derive(Serialize)]
+        #[serde(remote = $remote)]
+        #[allow(dead_code, reason = "it only describes the enum to serde")]
         enum $twin {$(
             $variant $(($inner))? $({$($field: $type,)*})?,
         )*}
@@ -41,6 +44,16 @@ macro_rules! messages {
                 match self {
                     $(Self::$variant { .. } => stringify!($variant),)*
                 }
+            }
+
+            fn from_tree(message: &Tree) -> Result<Self, serde::de::value::Error> {
+                let (name, content) = fields::variant(message)?;
+                Ok(match name {
+                    $(stringify!($variant) => {
+                        read_variant!(content, $variant $(($inner))? $({$($field)*})?)
+                    })*
+                    _ => return Err(serde::de::Error::unknown_variant(name, &[$(stringify!($variant)),*])),
+                })
             }
         }
 
@@ -63,17 +76,9 @@ macro_rules! messages {
 
         impl Decode<'_> for $name {
             fn decode(body: &Body) -> Result<Self, CodecError> {
-                struct Serde($name);
-
-                impl<'de> Deserialize<'de> for Serde {
-                    fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                        $twin::deserialize(from).map(Self)
-                    }
-                }
-
                 match body.format() {
                     Format::Custom => archive::read(body.as_bytes()),
-                    _ => body.decode_via_tree().map(|Serde(message)| message),
+                    _ => Self::from_tree(&body.decode()?).map_err(CodecError::mismatch),
                 }
             }
         }

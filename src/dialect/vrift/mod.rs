@@ -14,6 +14,7 @@
 
 mod archive;
 mod error;
+mod fields;
 #[allow(missing_debug_implementations, reason = "the types that rkyv derives are not exported")]
 mod messages;
 
