@@ -1,0 +1,92 @@
+//! The getters.
+
+use hailwire::dialect::Liveness;
+use hailwire::dynamic::Json;
+use hailwire::{Counters, Hello, State, Timer};
+use wasm_bindgen::prelude::wasm_bindgen;
+
+use super::Connection;
+use crate::error;
+use crate::json::Object;
+
+#[wasm_bindgen]
+impl Connection {
+    /// An index into the states that `connection.ts` lists.
+    pub fn state(&self) -> u8 {
+        match self.engine.state() {
+            State::Opening => 0,
+            State::Open => 1,
+            State::Closed => 3,
+            _ => 2,
+        }
+    }
+
+    pub fn is_subscribed(&self) -> bool {
+        self.engine.is_subscribed()
+    }
+
+    pub fn peer_hello(&self) -> Option<String> {
+        self.engine.peer_hello().map(|peer| hello(peer).finish())
+    }
+
+    pub fn close_reason(&self) -> Option<String> {
+        self.engine.close_reason().map(|reason| error::close(reason).finish())
+    }
+
+    pub fn status(&self) -> String {
+        let timers = self.engine.timers();
+        let liveness = match self.engine.rules().liveness {
+            Liveness::Ping => "ping",
+            Liveness::Call => "call",
+            Liveness::Beat => "beat",
+            _ => "none",
+        };
+        Object::new()
+            .with("liveness", &liveness)
+            .with("outgoingCalls", &self.engine.outgoing_calls())
+            .with("incomingCalls", &self.engine.incoming_calls())
+            .with_some("roundTrip", self.engine.round_trip())
+            .with("timers", &timers.fold(Object::new(), |all, (it, at)| all.with(name(it), &at)))
+            .with("counters", &counters(self.engine.counters()))
+            .finish()
+    }
+}
+
+fn hello(hello: &Hello) -> Object {
+    Object::new()
+        .with_some("name", hello.name.as_ref())
+        .with_some("version", hello.version.map(u64::from))
+        .with("capabilities", &hello.capabilities)
+        .with("body", &hello.body.decode::<Json>().unwrap_or_default())
+}
+
+fn name(timer: Timer) -> &'static str {
+    match timer {
+        Timer::Handshake => "handshake",
+        Timer::Call => "call",
+        Timer::PeerCall => "peer_call",
+        Timer::Silence => "silence",
+        Timer::Ping => "ping",
+        Timer::Stall => "stall",
+        Timer::Idle => "idle",
+        Timer::Close => "close",
+        _ => "trim",
+    }
+}
+
+fn counters(counters: Counters) -> Object {
+    let all = [
+        ("bytesReceived", counters.bytes_received),
+        ("bytesSent", counters.bytes_sent),
+        ("framesReceived", counters.frames_received),
+        ("framesSent", counters.frames_sent),
+        ("callsMade", counters.calls_made),
+        ("callsTimedOut", counters.calls_timed_out),
+        ("callsReceived", counters.calls_received),
+        ("callsRefused", counters.calls_refused),
+        ("lateReplies", counters.late_replies),
+        ("framesSkipped", counters.frames_skipped),
+        ("eventsLost", counters.events_lost),
+    ];
+    all.iter().fold(Object::new(), |object, (name, count)| object.with(name, count))
+}

@@ -1,0 +1,216 @@
+//! The engine. `connection.ts` documents these methods.
+
+mod describe;
+mod event;
+
+use std::collections::VecDeque;
+
+use hailwire::codec::CodecError;
+use hailwire::dynamic::Json;
+use hailwire::{Batch, Body, CallId, CallOptions, IncomingId, Instant, SendError};
+use wasm_bindgen::prelude::wasm_bindgen;
+
+use crate::calls::Calls;
+use crate::error::{Thrown, bad_argument, refused};
+use crate::json::Text;
+use crate::options::{self, Options};
+use crate::time::{self, instant};
+
+#[wasm_bindgen]
+pub struct Connection {
+    engine: hailwire::Connection,
+    ours: Calls<Outgoing>,
+    theirs: Calls<IncomingId>,
+}
+
+/// One of our calls, until its reply has been polled.
+struct Outgoing {
+    id: CallId,
+    /// The items of a paced stream that JavaScript has been given and has not consumed.
+    unconsumed: Option<VecDeque<Body>>,
+    /// Set by an item that could not be read, which ends the call.
+    fault: Option<CodecError>,
+}
+
+/// For what the bindings ask by themselves. The engine's clock never runs backwards, so to it this
+/// is the latest time that it was given.
+const UNCHANGED: Instant = Instant::ZERO;
+
+#[wasm_bindgen]
+impl Connection {
+    #[wasm_bindgen(constructor)]
+    pub fn new(side: &str, options: &str, now: f64) -> Result<Self, Thrown> {
+        let (side, options) = (options::side(side)?, Options::parse(options)?);
+        let dialect = Box::new(options.dialect()?);
+        let engine = hailwire::Connection::new(side, dialect, options.config()?, instant(now));
+        Ok(Self { engine, ours: Calls::new(), theirs: Calls::new() })
+    }
+
+    pub fn handle_input(&mut self, bytes: &[u8], now: f64) {
+        self.engine.handle_input(bytes, instant(now));
+    }
+
+    pub fn handle_eof(&mut self, now: f64) {
+        self.engine.handle_eof(instant(now));
+    }
+
+    pub fn handle_read_error(&mut self, message: &str, now: f64) {
+        self.engine.handle_read_error(message, instant(now));
+    }
+
+    pub fn handle_write_error(&mut self, message: &str, now: f64) {
+        self.engine.handle_write_error(message, instant(now));
+    }
+
+    pub fn handle_timeout(&mut self, now: f64) {
+        self.engine.handle_timeout(instant(now));
+    }
+
+    pub fn consume_output(&mut self, bytes: usize, now: f64) {
+        self.engine.consume_output(bytes, instant(now));
+    }
+
+    /// Where the output lies in the module's memory, so that it is copied only once.
+    pub fn output_start(&self) -> usize {
+        self.engine.output().as_ptr().addr()
+    }
+
+    pub fn output_length(&self) -> usize {
+        self.engine.output().len()
+    }
+
+    /// `Infinity` if there is none.
+    pub fn poll_timeout(&self) -> f64 {
+        self.engine.poll_timeout().map_or(f64::INFINITY, time::millis)
+    }
+
+    pub fn wants_input(&self) -> bool {
+        self.engine.wants_input()
+    }
+
+    pub fn take_unread(&mut self) -> Vec<u8> {
+        self.engine.take_unread().to_vec()
+    }
+
+    /// A negative `timeout` is the configured one.
+    pub fn call(
+        &mut self,
+        method: &str,
+        params: &str,
+        timeout: f64,
+        stream: bool,
+        now: f64,
+    ) -> Result<f64, Thrown> {
+        let options = call_options(timeout).with_stream(stream);
+        let id = self.engine.call_with(method, &Text(params), options, instant(now));
+        Ok(self.track(id.map_err(refused)?, stream))
+    }
+
+    /// The three lists run in parallel, an element each.
+    pub fn call_batch(
+        &mut self,
+        methods: &str,
+        bodies: &str,
+        is_call: &[u8],
+        timeout: f64,
+        now: f64,
+    ) -> Result<Vec<f64>, Thrown> {
+        let methods: Vec<String> =
+            hailwire::codec::json::read(methods.as_bytes(), 2).map_err(bad_argument)?;
+        // `JSON.stringify` writes no line break, so one can stand between the bodies.
+        let bodies: Vec<_> = bodies.split('\n').map(Text).collect();
+        let elements = methods.iter().zip(&bodies).zip(is_call);
+        let batch = elements.fold(Batch::new(), |batch, ((method, body), is_call)| match is_call {
+            0 => batch.notify(method, body),
+            _ => batch.call(method, body),
+        });
+        let ids = self.engine.call_batch(&batch, call_options(timeout), instant(now));
+        Ok(ids.map_err(refused)?.into_iter().map(|id| self.track(id, false)).collect())
+    }
+
+    pub fn subscribe(&mut self, subscribed: bool, now: f64) -> Result<f64, Thrown> {
+        let id = self.engine.subscribe(subscribed, instant(now)).map_err(refused)?;
+        Ok(self.track(id, false))
+    }
+
+    pub fn cancel(&mut self, id: f64, now: f64) {
+        if let Some(call) = self.ours.get_mut(id as u64) {
+            self.engine.cancel(call.id, instant(now));
+        }
+    }
+
+    pub fn consume_item(&mut self, id: f64, now: f64) {
+        if let Some(call) = self.ours.get_mut(id as u64)
+            && let Some(item) = call.unconsumed.as_mut().and_then(VecDeque::pop_front)
+        {
+            self.engine.consume_item(call.id, &item, instant(now));
+        }
+    }
+
+    pub fn ping(&mut self, now: f64) -> Result<(), Thrown> {
+        self.engine.ping(instant(now)).map_err(refused)
+    }
+
+    pub fn notify(&mut self, method: &str, body: &str, now: f64) -> Result<(), Thrown> {
+        self.engine.notify(method, &Text(body), instant(now)).map_err(refused)
+    }
+
+    pub fn report_lost(&mut self, now: f64) -> Result<(), Thrown> {
+        self.engine.report_lost(instant(now)).map_err(refused)
+    }
+
+    pub fn reply(&mut self, id: f64, result: &str, now: f64) -> Result<(), Thrown> {
+        let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+        self.engine.reply(id, &Text(result), instant(now)).map_err(refused)
+    }
+
+    pub fn fail(&mut self, id: f64, failure: &str, now: f64) -> Result<(), Thrown> {
+        let failure = failure.parse().and_then(|json: Json| json.to_failure());
+        let failure = failure.map_err(bad_argument)?;
+        let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+        self.engine.fail(id, &failure, instant(now)).map_err(refused)
+    }
+
+    /// Some wires name the method in this failure, which its JSON form does not carry.
+    pub fn fail_unknown(&mut self, id: f64, method: &str, now: f64) -> Result<(), Thrown> {
+        let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+        let failure = hailwire::Failure::unknown_method(method);
+        self.engine.fail(id, &failure, instant(now)).map_err(refused)
+    }
+
+    pub fn send_item(&mut self, id: f64, item: &str, now: f64) -> Result<(), Thrown> {
+        let id = *self.theirs.get_mut(id as u64).ok_or_else(call_ended)?;
+        self.engine.send_item(id, &Text(item), instant(now)).map_err(refused)
+    }
+
+    pub fn hold_calls(&mut self, hold: bool) {
+        self.engine.hold_calls(hold);
+    }
+
+    pub fn hold_notifications(&mut self, hold: bool) {
+        self.engine.hold_notifications(hold);
+    }
+
+    pub fn close(&mut self, reason: &str, now: f64) {
+        self.engine.close(reason, instant(now));
+    }
+
+    pub fn abort(&mut self, now: f64) {
+        self.engine.abort(instant(now));
+    }
+
+    fn track(&mut self, id: CallId, paced: bool) -> f64 {
+        let call = Outgoing { id, unconsumed: paced.then(VecDeque::new), fault: None };
+        self.ours.insert(id.into(), call);
+        u64::from(id) as f64
+    }
+}
+
+fn call_options(timeout: f64) -> CallOptions {
+    let options = CallOptions::default();
+    if timeout < 0.0 { options } else { options.with_timeout(time::duration(timeout)) }
+}
+
+fn call_ended() -> Thrown {
+    refused(SendError::CallEnded)
+}

@@ -1,0 +1,101 @@
+// Our calls, from being asked for until they end.
+
+import * as check from "../check.js";
+import type { Connection } from "../connection.js";
+import { CallError } from "../errors.js";
+import type { ReplyEvent } from "../event.js";
+import type { Json } from "../json.js";
+import { type Driver, after, now } from "./driver.js";
+import type { Outbox, Send } from "./outbox.js";
+
+export interface CallOptions {
+  /** Cancels the call, and tells the peer if the dialect can. */
+  signal?: AbortSignal | undefined;
+  /** Replaces `callTimeout`, in milliseconds. Time spent waiting for room counts. */
+  timeout?: number | undefined;
+}
+
+/** What the calls of one peer share. */
+export interface Calls {
+  readonly connection: Connection;
+  readonly driver: Driver;
+  readonly outbox: Outbox;
+  readonly timeout: number;
+  readonly inFlight: Map<number, Call>;
+}
+
+/** Gives the id of the call that it sends. */
+type Start = (timeout: number) => number;
+
+export class Call implements Send {
+  /** Set once the call has been sent. */
+  id: number | undefined;
+  onItem: ((item: Json) => void) | undefined;
+
+  #signal: AbortSignal | undefined;
+  #timeout = 0;
+  /** While the call waits for room, the engine does not know of it and cannot time it. */
+  #wait: { since: number; timer: ReturnType<typeof after> } | undefined;
+
+  constructor(
+    private readonly calls: Calls,
+    private readonly start: Start,
+    private readonly resolve: (result: Json) => void,
+    private readonly reject: (error: Error) => void,
+  ) {}
+
+  submit(options?: CallOptions): void {
+    this.#timeout = check.timeout(options?.timeout ?? this.calls.timeout);
+    this.#signal = options?.signal;
+    if (this.#signal?.aborted) return this.cancel();
+    this.#signal?.addEventListener("abort", this);
+    if (this.calls.outbox.submit(this)) {
+      const timer = after(this.#timeout, () => {
+        const message = `no room to send the call within ${this.#timeout} ms (call_timeout)`;
+        this.#giveUp(new CallError("timed_out", message));
+      });
+      this.#wait = { since: now(), timer };
+    }
+  }
+
+  attempt(): void {
+    const waited = this.#wait ? Math.floor(now() - this.#wait.since) : 0;
+    this.id = this.start(Math.max(this.#timeout - waited, 0));
+    clearTimeout(this.#wait?.timer);
+    this.calls.inFlight.set(this.id, this);
+    this.calls.driver.wake();
+  }
+
+  cancel(): void {
+    if (this.id === undefined) {
+      this.#giveUp(new CallError("cancelled", "the call was cancelled"));
+    } else {
+      this.calls.connection.cancel(this.id, now());
+      this.calls.driver.wake();
+    }
+  }
+
+  /** The signal's listener. */
+  handleEvent(): void {
+    this.cancel();
+  }
+
+  finish(reply: ReplyEvent): void {
+    this.calls.inFlight.delete(reply.id);
+    if (reply.error) return this.fail(reply.error);
+    this.#signal?.removeEventListener("abort", this);
+    this.resolve(reply.result);
+  }
+
+  fail(error: Error): void {
+    clearTimeout(this.#wait?.timer);
+    this.#signal?.removeEventListener("abort", this);
+    if (this.#signal?.aborted && error instanceof CallError) error.cause = this.#signal.reason;
+    this.reject(error);
+  }
+
+  #giveUp(error: CallError): void {
+    this.calls.outbox.withdraw(this);
+    this.fail(error);
+  }
+}

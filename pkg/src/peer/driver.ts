@@ -1,0 +1,133 @@
+import type { Connection } from "../connection.js";
+import type { ConnectionEvent } from "../event.js";
+import type { Transport } from "../transport/transport.js";
+
+/** The most to write at once, so that a slow transport still shows progress on a large frame. */
+const CHUNK = 64 << 10;
+
+/** Output is flushed after this many events, so that the peer works while we do. */
+const BURST = 32;
+
+/** `setTimeout` takes anything longer for 1 ms. */
+const MAX_DELAY = 2 ** 31 - 1;
+
+export const now = (): number => performance.now();
+
+export function after(delay: number, run: () => void): ReturnType<typeof setTimeout> {
+  return setTimeout(run, Math.min(Math.ceil(delay), MAX_DELAY));
+}
+
+/** Runs a connection on a transport and the real clock. It makes no decision about the protocol. */
+export class Driver {
+  readonly #connection: Connection;
+  readonly #transport: Transport;
+  readonly #dispatch: (event: ConnectionEvent) => void;
+
+  /** While this is `running`, what changes is noticed without being announced. */
+  #phase: "idle" | "scheduled" | "running" | "stopped" = "idle";
+  #isWriting = false;
+  #isPaused = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerAt = Infinity;
+
+  constructor(
+    connection: Connection,
+    transport: Transport,
+    dispatch: (event: ConnectionEvent) => void,
+  ) {
+    this.#connection = connection;
+    this.#transport = transport;
+    this.#dispatch = dispatch;
+  }
+
+  start(): void {
+    this.wake();
+    this.#transport.start({
+      data: (bytes) => {
+        this.#connection.handleInput(bytes, now());
+        this.wake();
+      },
+      end: () => {
+        this.#connection.handleEof(now());
+        this.wake();
+      },
+      error: (error) => {
+        this.#connection.handleReadError(error, now());
+        this.wake();
+      },
+    });
+  }
+
+  /** Runs once the present task has had its say, so that all of its frames go out in one write. */
+  wake(): void {
+    if (this.#phase !== "idle") return;
+    this.#phase = "scheduled";
+    queueMicrotask(this.#run);
+  }
+
+  readonly #run = (): void => {
+    this.#phase = "running";
+    for (let isBusy = true; isBusy;) {
+      let count = 0;
+      for (let event; count < BURST && (event = this.#connection.pollEvent()); count++) {
+        if (event.type === "closed") return this.#stop(event);
+        this.#dispatch(event);
+      }
+      // Taking output can release held calls, and a transport may deliver from inside `write`.
+      isBusy = this.#write() || count > 0;
+    }
+    this.#phase = "idle";
+    this.#arm();
+    if (this.#isPaused === this.#connection.wantsInput) {
+      this.#isPaused = !this.#isPaused;
+      this.#transport.pause(this.#isPaused);
+    }
+  };
+
+  /** Output counts as unsent until the transport has taken it, so the engine's limits cover it. */
+  #write(): boolean {
+    if (this.#isWriting || this.#connection.outputLength === 0) return false;
+    const bytes = this.#connection.output(CHUNK);
+    const { length } = bytes;
+    const taken = () => this.#connection.consumeOutput(length, now());
+    const failed = (error: unknown) => this.#connection.handleWriteError(error, now());
+    try {
+      const waiting = this.#transport.write(bytes);
+      if (waiting === undefined) taken();
+      else void this.#await(waiting.then(taken, failed));
+    } catch (error) {
+      failed(error);
+    }
+    return true;
+  }
+
+  async #await(write: Promise<void>): Promise<void> {
+    this.#isWriting = true;
+    await write;
+    this.#isWriting = false;
+    this.wake();
+  }
+
+  /** The timer only ever moves earlier. Waking early is harmless, and far cheaper than moving it. */
+  #arm(): void {
+    const at = this.#connection.pollTimeout();
+    if (at === undefined || at >= this.#timerAt) return;
+    clearTimeout(this.#timer);
+    this.#timerAt = at;
+    this.#timer = after(at - now(), () => {
+      // Timers run before input is read. One more turn lets a reply that came in time count.
+      this.#timer = after(0, () => {
+        this.#timerAt = Infinity;
+        this.#connection.handleTimeout(now());
+        this.wake();
+      });
+    });
+  }
+
+  #stop(closed: ConnectionEvent): void {
+    this.#phase = "stopped";
+    clearTimeout(this.#timer);
+    this.#dispatch(closed);
+    this.#transport.close();
+  }
+}

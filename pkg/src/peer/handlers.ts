@@ -1,0 +1,62 @@
+import type { Connection } from "../connection.js";
+import type { InputError } from "../errors.js";
+import type { Driver } from "./driver.js";
+import type { Peer } from "./peer.js";
+
+/** What a handler knows of the call that it answers. */
+export interface Context {
+  /** The caller, to call back or send events to. */
+  readonly peer: Peer;
+  readonly method: string;
+  /** How many more milliseconds the caller will wait, if it has said. */
+  readonly timeLeft: number | undefined;
+  /** Aborted when the call is cancelled, its deadline passes or the connection closes. */
+  readonly signal: AbortSignal;
+}
+
+// The handlers' types are written as methods, so that a handler may declare the type of its body.
+
+/**
+ * Gives the result or a promise of it, or throws. A `Failure` goes to the caller as it is, and any
+ * other error as its message. An async generator streams its items, and what it returns is the
+ * result.
+ */
+export type MethodHandler = { handle(params: unknown, context: Context): unknown }["handle"];
+
+/** If it gives a promise, later events wait for that. */
+export type EventHandler = { handle(body: unknown, peer: Peer): unknown }["handle"];
+
+/** What a peer does with what the other end sends. */
+export interface Handlers {
+  /** The methods that this end answers, by name. Our hello lists them as capabilities. */
+  methods?: Readonly<Record<string, MethodHandler>> | undefined;
+  /** Answers what `methods` does not. Without it, that is an `unknown_method` failure. */
+  otherMethods?: MethodHandler | undefined;
+  /** The events that this end handles, by name. They run one at a time, in wire order. */
+  events?: Readonly<Record<string, EventHandler>> | undefined;
+  /** Hears of each bad frame that was passed over, such as a stray print among JSON lines. */
+  onSkipped?: ((error: InputError) => void) | undefined;
+  /**
+   * Hears of what has no promise to reject: an event handler that threw, or a result that could not
+   * be sent. The default is `console.error`.
+   */
+  onError?: ((error: unknown) => void) | undefined;
+}
+
+/** What the parts of a peer that run handlers share. */
+export interface Host {
+  readonly peer: Peer;
+  readonly connection: Connection;
+  readonly driver: Driver;
+  readonly handlers: Handlers;
+  readonly report: (error: unknown) => void;
+}
+
+/** The peer picks the name, so `constructor` and its like must not be found. */
+export function lookUp<T>(table: Record<string, T> | undefined, name: string): T | undefined {
+  return table && Object.hasOwn(table, name) ? table[name] : undefined;
+}
+
+export function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as { then?: unknown } | null | undefined)?.then === "function";
+}

@@ -1,0 +1,4 @@
+export const methods = {
+  add: ([a, b]) => a + BigInt(b),
+  echo: (params) => params,
+};
