@@ -5,6 +5,8 @@ use std::io::{self, ErrorKind};
 use std::task::{Context, Poll};
 use std::vec::Vec;
 
+use bytes::BytesMut;
+
 use crate::connection::State;
 use crate::error::CloseReason;
 use crate::service::Peer;
@@ -13,13 +15,29 @@ use crate::time::Instant;
 /// A byte stream whose operations never block.
 pub(crate) trait Transport {
     fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>>;
+
+    /// Reads into the room at the end of `buffer`.
+    fn poll_append(
+        &mut self,
+        cx: &mut Context<'_>,
+        buffer: &mut BytesMut,
+    ) -> Poll<io::Result<usize>> {
+        // The room must be zeroed first, so no more is offered than a socket is likely to hold.
+        let filled = buffer.len();
+        buffer.resize(buffer.capacity().min(filled + (256 << 10)), 0);
+        let read = self.poll_read(cx, buffer.get_mut(filled..).unwrap_or_default());
+        buffer.truncate(filled + if let Poll::Ready(Ok(count)) = read { count } else { 0 });
+        read
+    }
+
     fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>>;
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
     /// Flushes, and ends our direction of the stream.
     fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
 }
 
-const READ_SIZE: usize = 64 << 10;
+/// The size of an ordinary read. The rest of a larger frame goes straight into the connection.
+const READ_SIZE: usize = 32 << 10;
 
 /// How many steps in a row may pass without a look at the timers.
 const BUSY_STEPS: u8 = 4;
@@ -126,23 +144,28 @@ impl<T: Transport> Pump<T> {
 
     fn read(&mut self, cx: &mut Context<'_>) -> bool {
         let Some(transport) = &mut self.transport else { return false };
-        if !self.peer.shared.core.lock().wants_input() {
+        let mut core = self.peer.shared.core.lock();
+        if !core.wants_input() {
             return false;
         }
         let mut scratch = SCRATCH.try_with(Cell::take).unwrap_or_default();
         scratch.resize(READ_SIZE, 0);
-        let read = retrying(cx, |cx| transport.poll_read(cx, &mut scratch));
+        let (read, copied) = match core.conn.lend_input(READ_SIZE) {
+            Some(buffer) => (retrying(cx, |cx| transport.poll_append(cx, buffer)), [].as_slice()),
+            None => (retrying(cx, |cx| transport.poll_read(cx, &mut scratch)), scratch.as_slice()),
+        };
         if let Poll::Ready(read) = &read {
-            let mut core = self.peer.shared.core.lock();
             let now = self.peer.now(&core);
-            match read {
+            match *read {
                 Ok(0) => core.conn.handle_eof(now),
-                Ok(count) => core.conn.handle_input(scratch.get(..*count).unwrap_or_default(), now),
+                Ok(count) => {
+                    core.conn.take_input(copied.get(..count).unwrap_or_default(), count, now)
+                }
                 // A socket that the peer closed with our last words unread says this instead of EOF.
-                Err(error) if error.kind() == ErrorKind::ConnectionReset => {
+                Err(ref error) if error.kind() == ErrorKind::ConnectionReset => {
                     core.conn.handle_eof(now)
                 }
-                Err(error) => core.conn.handle_read_error(error, now),
+                Err(ref error) => core.conn.handle_read_error(error, now),
             }
         }
         let _ = SCRATCH.try_with(|cell| cell.set(scratch));

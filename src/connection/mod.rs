@@ -186,11 +186,22 @@ impl Connection {
     /// All are taken, even while [`wants_input`](Self::wants_input) is false. If they go on coming
     /// then, the connection closes as [`Flooded`](CloseReason::Flooded) to stay within its limits.
     pub fn handle_input(&mut self, bytes: &[u8], now: Instant) {
+        self.take_input(bytes, bytes.len(), now);
+    }
+
+    /// The input buffer, for an adapter to read a frame of at least `bytes` straight into. It must
+    /// then call `take_input` with no bytes and the count.
+    #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+    pub(crate) fn lend_input(&mut self, bytes: usize) -> Option<&mut bytes::BytesMut> {
+        self.decoder.lend(bytes)
+    }
+
+    pub(crate) fn take_input(&mut self, bytes: &[u8], count: usize, now: Instant) {
         self.advance(now);
-        if bytes.is_empty() {
+        if count == 0 {
             return;
         }
-        self.counters.bytes_received += bytes.len() as u64;
+        self.counters.bytes_received += count as u64;
         self.note_activity();
         if let Some(heartbeat) = &mut self.heartbeat {
             heartbeat.heard(self.now);

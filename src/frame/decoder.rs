@@ -61,6 +61,20 @@ impl Decoder {
         }
     }
 
+    /// The buffer itself, for a transport to append to while a frame of at least `bytes` is
+    /// arriving. It has room for as much again as has come.
+    #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+    pub(crate) fn lend(&mut self, bytes: usize) -> Option<&mut BytesMut> {
+        if self.tail.len() < bytes || !self.current.rest().is_empty() {
+            return None;
+        }
+        if self.tail.capacity() == self.tail.len() {
+            self.tail.reserve(self.tail.len());
+            self.allocated = self.allocated.max(self.tail.capacity());
+        }
+        Some(&mut self.tail)
+    }
+
     /// Marks the end of the stream. Whole frames are still returned; a partial one is an error.
     pub fn handle_eof(&mut self) {
         self.ended = true;

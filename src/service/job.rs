@@ -19,9 +19,34 @@ use crate::failure::{Failure, FailureKind};
 use crate::method::MethodError;
 use crate::time::Instant;
 
-/// How many handlers run before their replies are written. More would save system calls, but keep
-/// the caller idle when it could be working on the first replies.
-pub(crate) const JOBS_PER_WRITE: usize = 32;
+/// How many handlers run before their replies are written.
+///
+/// The first few replies go out early, so that the caller works on them while we handle the rest.
+/// Each later lot is twice as large, which keeps the system calls few.
+#[derive(Debug)]
+pub(crate) struct Lot {
+    size: usize,
+    left: usize,
+}
+
+impl Default for Lot {
+    fn default() -> Self {
+        Self { size: 8, left: 8 }
+    }
+}
+
+impl Lot {
+    /// Counts a job that is ready. False if the output must be written first.
+    #[inline]
+    pub(crate) fn admits(&mut self) -> bool {
+        let admits = self.left > 0;
+        if !admits {
+            self.size = (self.size * 2).min(128);
+        }
+        self.left = if admits { self.left - 1 } else { self.size };
+        admits
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Job {

@@ -33,6 +33,6 @@ pub use session::Session;
 pub(crate) use waiters::Wait;
 #[cfg(feature = "blocking")]
 pub(crate) use {
-    job::{JOBS_PER_WRITE, Job},
+    job::{Job, Lot},
     router::Routes,
 };

@@ -6,7 +6,7 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 
 use super::endpoint::{Endpoint, Seat};
-use super::job::{JOBS_PER_WRITE, Running};
+use super::job::{Lot, Running};
 use super::peer::Peer;
 use super::router::{Routes, Threaded, Threading};
 use super::shared::Clock;
@@ -25,6 +25,7 @@ pub struct Session<T: Threading = Threaded> {
     peer: Peer,
     routes: Routes<T>,
     tasks: FuturesUnordered<Running<T>>,
+    lot: Lot,
     seat: Option<Box<dyn Seat>>,
 }
 
@@ -41,7 +42,7 @@ impl<T: Threading> Session<T> {
         clock: Option<Clock>,
     ) -> Self {
         let (peer, routes, seat) = endpoint.start(side, now, clock);
-        Self { peer, routes, tasks: FuturesUnordered::new(), seat }
+        Self { peer, routes, tasks: FuturesUnordered::new(), lot: Lot::default(), seat }
     }
 
     /// The handle for talking to the other end.
@@ -81,14 +82,10 @@ impl<T: Threading> Session<T> {
 
     /// Like `poll`, for a driver that asks by itself to be woken by the handles.
     pub(crate) fn run(&mut self, cx: &mut Context<'_>) -> Poll<CloseReason> {
-        for started in 0.. {
+        loop {
             let mut core = self.peer.shared.core.lock();
             core.dispatch();
-            if started == JOBS_PER_WRITE && core.has_job() {
-                core.touch();
-                break;
-            }
-            let Some(job) = core.take_job() else { break };
+            let Some(job) = core.take_job_of(&mut self.lot) else { break };
             drop(core);
             // The first poll is made here so that handlers start in wire order.
             if let Some(mut task) = self.routes.start(&self.peer, job)

@@ -9,7 +9,7 @@ use core::task::Waker;
 use super::endpoint::Observer;
 use super::events::Inbox;
 use super::identity::Identity;
-use super::job::{Job, Request};
+use super::job::{Job, Lot, Request};
 use super::lock::Lock;
 use super::router::Index;
 use super::waiters::{Wait, Waiters};
@@ -242,11 +242,19 @@ impl Core {
         self.waiters.wake(Wait::Job);
     }
 
-    pub(super) fn has_job(&self) -> bool {
-        self.job.is_some()
+    /// The job that is ready, unless it must wait for the replies of a full `lot` to be written.
+    #[inline]
+    pub(crate) fn take_job_of(&mut self, lot: &mut Lot) -> Option<Job> {
+        if self.job.is_none() {
+            *lot = Lot::default();
+        } else if !lot.admits() {
+            self.touch();
+            return None;
+        }
+        self.job.take()
     }
 
-    #[inline]
+    #[cfg(feature = "blocking")]
     pub(crate) fn take_job(&mut self) -> Option<Job> {
         self.job.take()
     }

@@ -123,7 +123,8 @@ async fn calls_that_are_ready_together_go_out_in_one_write() {
     let results =
         join_all((0..20).map(async |n| client.call(DIVIDE, &(n, 1)).await.unwrap())).await;
     assert!(results.into_iter().eq(0..20));
-    assert_eq!(writes.map(|count| count()), [2, 2]);
+    // One each is the handshake. The server writes its first eight replies early.
+    assert_eq!(writes.map(|count| count()), [2, 3]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -3,6 +3,7 @@
 //! A contender's process takes one measurement and prints it as a line of JSON. A wrong reply or
 //! any error ends the process instead, so a figure always stands for work that was done.
 
+mod cores;
 mod plan;
 
 use std::os::unix::net::UnixStream;
@@ -11,6 +12,7 @@ use std::thread;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::{Builder, Runtime};
 
+pub use self::cores::on_the_servers_core;
 pub use self::plan::{Lap, Outcome, Plan};
 
 /// The parameters of every call, and its result.
@@ -41,7 +43,9 @@ pub fn runtime() -> Runtime {
 
 /// Runs a server as a task on a thread of its own, until the process ends.
 pub fn serve(server: impl Future<Output = ()> + Send + 'static) {
-    thread::spawn(|| runtime().block_on(async { tokio::spawn(server).await.unwrap() }));
+    on_the_servers_core(|| {
+        thread::spawn(|| runtime().block_on(async { tokio::spawn(server).await.unwrap() }))
+    });
 }
 
 /// Starts `server` on one end of a Unix socket, and gives the other end, registered with `client`.

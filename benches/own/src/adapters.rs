@@ -104,6 +104,7 @@ fn tokio_pair(runtime: &Runtime, dialect: Hail, router: Router) -> Peer {
 
 fn blocking_pair(router: Router) -> (blocking::Peer, blocking::Peer) {
     let (near, far) = UnixStream::pair().unwrap();
-    let server = blocking::server(far, Endpoint::new(Hail::json()).with_router(router)).unwrap();
+    let endpoint = Endpoint::new(Hail::json()).with_router(router);
+    let server = harness::on_the_servers_core(|| blocking::server(far, endpoint).unwrap());
     (blocking::client(near, Hail::json()).unwrap(), server)
 }

@@ -11,10 +11,12 @@ use harness::{Echo, Outcome, Plan};
 pub fn socket(plan: &Plan, message: &[u8]) -> Outcome {
     let (mut near, mut far) = UnixStream::pair().unwrap();
     let (mut call, mut reply) = (vec![0; message.len()], vec![0; message.len()]);
-    thread::spawn(move || {
-        while far.read_exact(&mut call).is_ok() {
-            far.write_all(&call).unwrap();
-        }
+    harness::on_the_servers_core(|| {
+        thread::spawn(move || {
+            while far.read_exact(&mut call).is_ok() {
+                far.write_all(&call).unwrap();
+            }
+        })
     });
     let outcome = plan.measure(|lap| {
         while lap.start() {

@@ -13,7 +13,7 @@ use futures_util::FutureExt;
 
 use super::driver::Driver;
 use super::signal::wait;
-use crate::service::{JOBS_PER_WRITE, Job, Lock, Routes, Threaded, Wait};
+use crate::service::{Job, Lock, Lot, Routes, Threaded, Wait};
 
 /// How often the spare looks, while there are handlers to watch.
 const TICK: Duration = Duration::from_millis(1);
@@ -60,14 +60,13 @@ impl Workers {
 
     /// Reads and handles until another worker has taken over. False once the connection is over.
     fn work(self: &Arc<Self>) -> bool {
-        let (peer, mut unwritten) = (&self.driver.peer, 0);
+        let (peer, mut lot) = (&self.driver.peer, Lot::default());
         loop {
-            let Some((job, waited)) = self.next_job(unwritten < JOBS_PER_WRITE) else {
+            let Some((job, waited)) = self.next_job(&mut lot) else {
                 self.crew.lock().is_over = true;
                 self.summons.notify_all();
                 return false;
             };
-            unwritten = if waited { 1 } else { unwritten + 1 };
             {
                 let mut crew = self.crew.lock();
                 crew.has_reader = false;
@@ -93,14 +92,14 @@ impl Workers {
         }
     }
 
-    /// The job, and whether the I/O was seen to on the way. With `may_skip_io`, the replies to calls
-    /// that came together go out together.
-    fn next_job(&self, may_skip_io: bool) -> Option<(Job, bool)> {
+    /// The job, and whether the I/O was seen to on the way. It is not within a `lot`, so that the
+    /// replies go out together.
+    fn next_job(&self, lot: &mut Lot) -> Option<(Job, bool)> {
         let peer = &self.driver.peer;
         let ready = {
             let mut core = peer.shared.core.lock();
             core.dispatch();
-            may_skip_io.then(|| core.take_job()).flatten().inspect(|_| core.touch())
+            core.take_job_of(lot).inspect(|_| core.touch())
         };
         ready.map(|job| (job, false)).or_else(|| {
             let job = peer.wait(Wait::Job, |core| match core.take_job() {

@@ -67,15 +67,24 @@ impl Deadlines {
                 self.out_of_order.pop();
             }
         }
-        if self.withdrawn > (self.in_order.len() + self.out_of_order.len()) / 2 + 4 {
-            let mut entries = Vec::from(core::mem::take(&mut self.in_order));
-            entries.extend(self.out_of_order.drain().map(|Reverse(entry)| entry));
-            entries.retain(|entry| stands(*entry));
-            entries.sort_unstable();
+        let standing = self.len().saturating_sub(self.withdrawn);
+        if self.withdrawn > standing + 8 {
+            self.in_order.retain(|entry| stands(*entry));
+            self.out_of_order.retain(|Reverse(entry)| stands(*entry));
+            self.withdrawn = 0;
             // A deadline that was withdrawn and set again for the same instant is there twice.
-            entries.dedup();
-            (self.in_order, self.withdrawn) = (entries.into(), 0);
+            if self.len() > standing {
+                let mut entries = Vec::from(core::mem::take(&mut self.in_order));
+                entries.extend(self.out_of_order.drain().map(|Reverse(entry)| entry));
+                entries.sort_unstable();
+                entries.dedup();
+                self.in_order = entries.into();
+            }
         }
+    }
+
+    fn len(&self) -> usize {
+        self.in_order.len() + self.out_of_order.len()
     }
 
     pub(super) fn shrink_to_fit(&mut self) {
@@ -106,7 +115,7 @@ mod tests {
                 deadlines.push(at, key);
             }
             assert_eq!(deadlines.next().map(|(at, _)| at), standing.values().min().copied());
-            assert!(deadlines.in_order.len() + deadlines.out_of_order.len() <= 2 * 9 + 10);
+            assert!(deadlines.len() <= 2 * 9 + 10);
         }
     }
 }

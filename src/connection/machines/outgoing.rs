@@ -1,5 +1,6 @@
 //! Our calls: their ids, deadlines and stream windows, and which call a reply belongs to.
 
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
@@ -19,7 +20,7 @@ pub(crate) struct OutgoingCalls {
     /// By id on the wire.
     pending: Table<u64, Pending>,
     deadlines: Deadlines,
-    order: Order,
+    order: Option<Box<Order>>,
 }
 
 #[derive(Debug)]
@@ -56,7 +57,7 @@ impl OutgoingCalls {
             has_wrapped: false,
             pending: Table::default(),
             deadlines: Deadlines::default(),
-            order: Order::default(),
+            order: None,
         }
     }
 
@@ -127,7 +128,7 @@ impl OutgoingCalls {
             core::mem::take(&mut self.pending).into_values().map(|call| call.id.0).collect();
         ids.sort_unstable();
         self.deadlines = Deadlines::default();
-        self.order = Order::default();
+        self.order = None;
         ids.into_iter().map(CallId).collect()
     }
 
@@ -141,27 +142,23 @@ impl OutgoingCalls {
 
     /// Gives a call that is going on the wire its place in the order.
     pub(crate) fn line_up(&mut self, id: CallId) {
-        if self.order.places.len() > 2 * self.pending.len() + 8 {
-            let mut places = core::mem::take(&mut self.order.places);
-            places.retain(|(_, id)| self.get(*id).is_some());
-            self.order.places = places;
+        let mut order = self.order.take().unwrap_or_default();
+        if order.places.len() > 2 * self.pending.len() + 8 {
+            order.places.retain(|(_, id)| self.get(*id).is_some());
         }
-        self.order.places.push_back((self.order.sent, id));
-        self.order.sent += 1;
+        order.places.push_back((order.sent, id));
+        order.sent += 1;
+        self.order = Some(order);
     }
 
     /// The call that the next reply in order belongs to, unless it was abandoned.
     pub(crate) fn remove_in_order(&mut self) -> Result<Option<Pending>, Unasked> {
-        let Order { sent, answered, places } = &mut self.order;
-        if answered == sent {
-            return Err(Unasked);
-        }
-        let id = places.front().filter(|(place, _)| place == answered).map(|(_, id)| *id);
-        *answered += 1;
-        Ok(id.and_then(|id| {
-            self.order.places.pop_front();
-            self.remove(id)
-        }))
+        let order =
+            self.order.as_mut().filter(|order| order.answered < order.sent).ok_or(Unasked)?;
+        let is_awaited = order.places.front().is_some_and(|(place, _)| *place == order.answered);
+        order.answered += 1;
+        let place = if is_awaited { order.places.pop_front() } else { None };
+        Ok(place.and_then(|(_, id)| self.remove(id)))
     }
 
     /// Counts an item against its call's window. `None` if the call has ended.
@@ -212,7 +209,7 @@ impl OutgoingCalls {
     pub(crate) fn shrink_to_fit(&mut self) {
         self.pending.shrink_to_fit();
         self.deadlines.shrink_to_fit();
-        self.order.places.shrink_to_fit();
+        self.order.iter_mut().for_each(|order| order.places.shrink_to_fit());
     }
 
     #[inline]
@@ -268,7 +265,7 @@ mod tests {
             calls.remove(id);
         }
         let kept = start(&mut calls, false);
-        assert!(calls.order.places.len() <= 11);
+        assert!(calls.order.as_ref().unwrap().places.len() <= 11);
         (0..100).for_each(|_| assert!(calls.remove_in_order().unwrap().is_none()));
         assert_eq!(calls.remove_in_order().unwrap().unwrap().id, kept);
         assert_eq!(calls.remove_in_order().unwrap_err(), Unasked);

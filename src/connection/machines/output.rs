@@ -75,8 +75,9 @@ impl Output {
             self.debt -= debt;
             self.marks.pop_front();
         }
-        // Moving only what is no longer than what was taken keeps the work linear.
-        if self.taken >= self.len() {
+        // What is left is moved to the front only when the gap has grown large, and larger than it.
+        // So the work is linear, and a frame that goes out in pieces is not moved at all.
+        if self.len() == 0 || self.taken >= self.len().max(keep / 4) {
             self.buffer.drain(..self.taken);
             (self.base, self.taken) = (position, 0);
             if self.buffer.capacity() > keep && self.buffer.len() < keep / 4 {
