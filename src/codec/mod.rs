@@ -171,8 +171,9 @@ impl Writer<'_> {
         value.encode(self).map(|()| self.out.len() - start)
     }
 
-    /// Writes what an encoder of ours produced earlier.
-    pub(crate) fn write_trusted(&mut self, bytes: &[u8]) {
+    /// Like [`write_raw`](Self::write_raw), with no check, for bytes that come straight from an
+    /// encoder. Bytes that are not one value would corrupt the envelope around them.
+    pub fn write_trusted(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
     }
 }
