@@ -4,20 +4,21 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use hailwire::Instant;
-use hailwire::codec::{CodecError, Encode, Format, Writer};
+use hailwire::codec::{CodecError, Encode, Format, Writer, json};
 use hailwire::dynamic::Json;
 
 use crate::time;
 
-/// JSON text from JavaScript, to send as a body.
-pub struct Text<'a>(pub &'a str);
+/// A body to send. It comes from our own `stringify`, and so needs no checking.
+pub struct Text<'a>(pub &'a [u8]);
 
 impl Encode for Text<'_> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
         match writer.format() {
-            Format::Json => writer.write_raw(self.0.as_bytes()),
-            _ => self.0.parse::<Json>()?.encode(writer),
+            Format::Json => writer.write_trusted(self.0),
+            _ => json::read::<Json>(self.0, u16::MAX)?.encode(writer)?,
         }
+        Ok(())
     }
 }
 

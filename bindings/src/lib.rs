@@ -12,4 +12,5 @@ mod error;
 mod json;
 mod options;
 mod sim;
+mod staged;
 mod time;

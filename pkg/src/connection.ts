@@ -14,6 +14,8 @@ import {
 import type { ConnectionEvent, Counters, Hello, State, Timer } from "./event.js";
 import { parse } from "./json.js";
 import type { ConnectionOptions, Side } from "./options.js";
+import { Polled } from "./polled.js";
+import { stage } from "./staged.js";
 import { bindings, load } from "./wasm.js";
 
 const STATES = ["opening", "open", "closing", "closed"] as const;
@@ -52,6 +54,7 @@ export class Connection {
   readonly side: Side;
   #engine: bindings.Connection | undefined;
   #remains!: Remains;
+  readonly #polled = new Polled();
   /** What the transport failed with first. */
   #cause: unknown;
 
@@ -126,9 +129,9 @@ export class Connection {
   /** The next event. Input is decoded as far as is needed to find one. */
   pollEvent(): ConnectionEvent | undefined {
     const engine = this.#engine;
-    const text = engine?.poll_event();
-    if (engine === undefined || text === undefined) return undefined;
-    const event = parse(text) as { error?: object; reason?: object };
+    const address = engine?.poll_event();
+    if (!engine || !address) return undefined;
+    const event = this.#polled.read(address) as { error?: object; reason?: object };
     if (event.error) event.error = revive(event.error as Description, this.#cause);
     if (event.reason) {
       const reason = (event.reason = reviveReason(event.reason as DescribedReason, this.#cause));
@@ -173,9 +176,11 @@ export class Connection {
     now: number,
     options?: { timeout?: number | undefined; stream?: boolean | undefined },
   ): number {
-    const [name, body] = [check.text("method", method), check.body(params)];
-    const [timeout, stream] = [timeoutOf(options), options?.stream === true];
-    return attempt(() => this.#open().call(name, body, timeout, stream, check.time(now)));
+    const name = check.text("method", method);
+    const body = check.body(params);
+    const timeout = timeoutOf(options);
+    const stream = options?.stream === true;
+    return attempt(() => this.#open().call(name, stage(body), timeout, stream, check.time(now)));
   }
 
   /** Sends calls and events in one frame, all or none, and gives the calls' ids in order. */
@@ -215,7 +220,7 @@ export class Connection {
   /** Sends an event, which gets no reply. */
   notify(method: string, body: unknown, now: number): void {
     const [name, text] = [check.text("method", method), check.body(body)];
-    attempt(() => this.#open().notify(name, text, check.time(now)));
+    attempt(() => this.#open().notify(name, stage(text), check.time(now)));
   }
 
   /** Records that an event was dropped for want of room. The peer is told how many it lost. */
@@ -228,7 +233,7 @@ export class Connection {
   /** Answers the peer's call with a result. If it cannot be sent, an error reply goes instead. */
   reply(id: number, result: unknown, now: number): void {
     const text = this.#answerText(id, result, now);
-    attempt(() => this.#answering().reply(check.whole("id", id), text, check.time(now)));
+    attempt(() => this.#answering().reply(check.whole("id", id), stage(text), check.time(now)));
   }
 
   /** Answers the peer's call with an error. */
@@ -247,7 +252,7 @@ export class Connection {
   /** Streams one item ahead of the reply. It is `blocked` until the caller has read enough. */
   sendItem(id: number, item: unknown, now: number): void {
     const text = check.body(item);
-    attempt(() => this.#answering().send_item(check.whole("id", id), text, check.time(now)));
+    attempt(() => this.#answering().send_item(check.whole("id", id), stage(text), check.time(now)));
   }
 
   /** Stops or resumes `call` events, for when no handler is free. */

@@ -4,17 +4,30 @@
 /** A body. An integer that a `number` cannot hold exactly is a `bigint`. */
 export type Json = null | boolean | number | bigint | string | Json[] | { [name: string]: Json };
 
-/** 2^53 has 16 digits. */
-const MANY_DIGITS = /\d{16}/;
+/** How many digits 2^53 has. */
+const MANY = 16;
 
 /** Converting digits takes more than linear time, so a peer must not choose how many. */
 const MAX_DIGITS = 4096;
 
 export function parse(text: string): unknown {
   const value: unknown = JSON.parse(text);
-  if (!MANY_DIGITS.test(text)) return value;
+  if (!hasManyDigits(text)) return value;
   const quoted = quoteBigIntegers(text);
   return quoted === text ? value : restore(value, JSON.parse(quoted));
+}
+
+/** So long a run must cover one of every 16 characters, so most are never looked at. */
+function hasManyDigits(text: string): boolean {
+  const isDigit = (at: number) => at < text.length && (text.charCodeAt(at) ^ 0x30) < 10;
+  for (let at = MANY - 1; at < text.length; at += MANY) {
+    if (!isDigit(at)) continue;
+    let [start, end] = [at, at];
+    while (start > 0 && isDigit(start - 1)) start--;
+    while (isDigit(end)) end++;
+    if (end - start >= MANY) return true;
+  }
+  return false;
 }
 
 /** Puts quotes round each big integer in valid JSON. */

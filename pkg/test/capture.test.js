@@ -60,6 +60,12 @@ test("only integers beyond 2^53 are bigint, wherever they stand", () => {
   );
 });
 
+test("a big integer is found at every position", () => {
+  for (let blanks = 0; blanks < 40; blanks++) {
+    assert.equal(parseJson(`${" ".repeat(blanks)}9007199254740993`), 9007199254740993n);
+  }
+});
+
 test("beside a bigint, everything else is written as JSON.stringify writes it", () => {
   const rest = {
     date: new Date(0),

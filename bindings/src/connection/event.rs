@@ -1,12 +1,58 @@
-//! Each event as one JSON text, so that it crosses to JavaScript in one step.
+//! Handing events to JavaScript, each in one crossing.
 
+use hailwire::codec::{CodecError, Format};
 use hailwire::dynamic::Json;
 use hailwire::{Body, Call, CallError, CallId, Event, Notification};
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use super::{Connection, UNCHANGED};
-use crate::error;
 use crate::json::Object;
+use crate::{error, time};
+
+/// The latest event, which `polled.ts` reads out of the module's memory.
+///
+/// A call or a result lends its body where it lies. Anything else is described in JSON.
+#[derive(Default)]
+pub struct Polled {
+    /// Its shape; where its JSON text starts, and its length; the call's id; its deadline; and the
+    /// start and length of its method.
+    slots: [f64; 7],
+    text: Body,
+    /// The latest call's method. While it stays the same, JavaScript need not decode it again.
+    method: String,
+}
+
+const DESCRIBED: f64 = 0.0;
+const RESULT: f64 = 1.0;
+const CALL: f64 = 2.0;
+const SAME_METHOD: f64 = -1.0;
+
+fn span(bytes: &[u8]) -> [f64; 2] {
+    [bytes.as_ptr().addr() as f64, bytes.len() as f64]
+}
+
+impl Polled {
+    fn lend(&mut self, shape: f64, id: u64, text: Body) {
+        let [start, length] = span(text.as_bytes());
+        self.slots = [shape, start, length, id as f64, f64::INFINITY, 0.0, SAME_METHOD];
+        self.text = text;
+    }
+
+    fn lend_call(&mut self, call: &Call, params: Body) {
+        self.lend(CALL, call.id().into(), params);
+        let [.., deadline, start, length] = &mut self.slots;
+        *deadline = call.deadline().map_or(f64::INFINITY, time::millis);
+        let method = call.method();
+        if self.method != method {
+            self.method = method.into();
+            [*start, *length] = span(self.method.as_bytes());
+        }
+    }
+
+    fn describe(&mut self, event: Object) {
+        self.lend(DESCRIBED, 0, Body::new(Format::Json, event.finish()));
+    }
+}
 
 fn event(kind: &str) -> Object {
     Object::new().with("type", &kind)
@@ -18,26 +64,38 @@ fn skipped(error: Object) -> Object {
 
 #[wasm_bindgen]
 impl Connection {
-    pub fn poll_event(&mut self) -> Option<String> {
-        loop {
-            let next = self.engine.poll_event()?;
-            if let Some(event) = self.translate(next) {
-                return Some(event.finish());
+    /// The address of the next event's slots, or 0 if there is none.
+    pub fn poll_event(&mut self) -> usize {
+        // The last body would keep the input buffer from being reused.
+        self.polled.text = Body::default();
+        while let Some(next) = self.engine.poll_event() {
+            if self.translate(next).is_some() {
+                return self.polled.slots.as_ptr().addr();
             }
         }
+        0
     }
 }
 
 impl Connection {
-    fn translate(&mut self, next: Event) -> Option<Object> {
-        Some(match next {
+    /// `None` for an event that is dealt with here.
+    fn translate(&mut self, next: Event) -> Option<()> {
+        let described = match next {
+            Event::Call(call) => return self.on_call(&call),
+            Event::Reply { id, result } => match self.result(id, result) {
+                Ok(result) => {
+                    self.polled.lend(RESULT, id.into(), result);
+                    return Some(());
+                }
+                Err(error) => {
+                    event("reply").with("id", &u64::from(id)).with("error", &error::call(&error))
+                }
+            },
             Event::Open => event("open"),
-            Event::Call(call) => self.on_call(&call)?,
             Event::Cancelled(id) => {
                 self.theirs.remove(id.into())?;
                 event("cancelled").with("id", &u64::from(id))
             }
-            Event::Reply { id, result } => self.on_reply(id, result),
             Event::Item { id, body } => self.on_item(id, &body)?,
             Event::Notification(notification) => on_notification(&notification),
             Event::Lost(count) => event("lost").with("count", &count),
@@ -48,30 +106,34 @@ impl Connection {
             }
             Event::Closed(reason) => event("closed").with("reason", &error::close(&reason)),
             _ => return None,
-        })
+        };
+        self.polled.describe(described);
+        Some(())
     }
 
-    fn on_call(&mut self, call: &Call) -> Option<Object> {
+    /// The body as text that is sure to be JSON.
+    fn text(&self, body: Body) -> Result<Body, CodecError> {
+        if self.checks_bodies && body.format() == Format::Json && !body.is_empty() {
+            return Ok(body);
+        }
+        body.decode::<Json>().map(Body::from)
+    }
+
+    fn on_call(&mut self, call: &Call) -> Option<()> {
         let id = call.id();
-        let params = call.decode::<Json>().map_err(|error| {
+        let params = self.text(call.body().clone()).map_err(|error| {
             // If even this cannot be sent, the engine closes and says why.
             let _ = self.engine.fail(id, &error.into(), UNCHANGED);
         });
-        let params = params.ok()?;
+        self.polled.lend_call(call, params.ok()?);
         self.theirs.insert(id.into(), id);
-        let event = event("call").with("id", &u64::from(id)).with("method", &call.method());
-        Some(event.with_some("deadline", call.deadline()).with("params", &params))
+        Some(())
     }
 
-    fn on_reply(&mut self, id: CallId, result: Result<Body, CallError>) -> Object {
-        let result = match self.ours.remove(id.into()).and_then(|call| call.fault) {
+    fn result(&mut self, id: CallId, result: Result<Body, CallError>) -> Result<Body, CallError> {
+        match self.ours.remove(id.into()).and_then(|call| call.fault) {
             Some(fault) => Err(fault.into()),
-            None => result.and_then(|body| Ok(body.decode::<Json>()?)),
-        };
-        let event = event("reply").with("id", &u64::from(id));
-        match result {
-            Ok(result) => event.with("result", &result),
-            Err(error) => event.with("error", &error::call(&error)),
+            None => Ok(self.text(result?)?),
         }
     }
 

@@ -1,4 +1,5 @@
-//! The engine. `connection.ts` documents these methods.
+//! The engine. `connection.ts` documents these methods. A body is given as its
+//! [staged](crate::staged) length.
 
 mod describe;
 mod event;
@@ -6,14 +7,16 @@ mod event;
 use std::collections::VecDeque;
 
 use hailwire::codec::CodecError;
-use hailwire::dynamic::Json;
+use hailwire::dynamic::{DialectName, Json};
 use hailwire::{Batch, Body, CallId, CallOptions, IncomingId, Instant, SendError};
 use wasm_bindgen::prelude::wasm_bindgen;
 
+use self::event::Polled;
 use crate::calls::Calls;
 use crate::error::{Thrown, bad_argument, refused};
 use crate::json::Text;
 use crate::options::{self, Options};
+use crate::staged;
 use crate::time::{self, instant};
 
 #[wasm_bindgen]
@@ -21,6 +24,9 @@ pub struct Connection {
     engine: hailwire::Connection,
     ours: Calls<Outgoing>,
     theirs: Calls<IncomingId>,
+    /// Whether the dialect has read through each body, to find where it ends.
+    checks_bodies: bool,
+    polled: Polled,
 }
 
 /// One of our calls, until its reply has been polled.
@@ -43,7 +49,15 @@ impl Connection {
         let (side, options) = (options::side(side)?, Options::parse(options)?);
         let dialect = Box::new(options.dialect()?);
         let engine = hailwire::Connection::new(side, dialect, options.config()?, instant(now));
-        Ok(Self { engine, ours: Calls::new(), theirs: Calls::new() })
+        let checks_bodies =
+            !matches!(options.dialect_name()?, DialectName::Hail | DialectName::HailCbor);
+        Ok(Self {
+            engine,
+            ours: Calls::new(),
+            theirs: Calls::new(),
+            checks_bodies,
+            polled: Polled::default(),
+        })
     }
 
     pub fn handle_input(&mut self, bytes: &[u8], now: f64) {
@@ -96,13 +110,15 @@ impl Connection {
     pub fn call(
         &mut self,
         method: &str,
-        params: &str,
+        params: usize,
         timeout: f64,
         stream: bool,
         now: f64,
     ) -> Result<f64, Thrown> {
         let options = call_options(timeout).with_stream(stream);
-        let id = self.engine.call_with(method, &Text(params), options, instant(now));
+        let id = staged::with(params, |params| {
+            self.engine.call_with(method, params, options, instant(now))
+        });
         Ok(self.track(id.map_err(refused)?, stream))
     }
 
@@ -118,7 +134,7 @@ impl Connection {
         let methods: Vec<String> =
             hailwire::codec::json::read(methods.as_bytes(), 2).map_err(bad_argument)?;
         // `JSON.stringify` writes no line break, so one can stand between the bodies.
-        let bodies: Vec<_> = bodies.split('\n').map(Text).collect();
+        let bodies: Vec<_> = bodies.split('\n').map(|body| Text(body.as_bytes())).collect();
         let elements = methods.iter().zip(&bodies).zip(is_call);
         let batch = elements.fold(Batch::new(), |batch, ((method, body), is_call)| match is_call {
             0 => batch.notify(method, body),
@@ -151,17 +167,19 @@ impl Connection {
         self.engine.ping(instant(now)).map_err(refused)
     }
 
-    pub fn notify(&mut self, method: &str, body: &str, now: f64) -> Result<(), Thrown> {
-        self.engine.notify(method, &Text(body), instant(now)).map_err(refused)
+    pub fn notify(&mut self, method: &str, body: usize, now: f64) -> Result<(), Thrown> {
+        staged::with(body, |body| self.engine.notify(method, body, instant(now))).map_err(refused)
     }
 
     pub fn report_lost(&mut self, now: f64) -> Result<(), Thrown> {
         self.engine.report_lost(instant(now)).map_err(refused)
     }
 
-    pub fn reply(&mut self, id: f64, result: &str, now: f64) -> Result<(), Thrown> {
-        let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
-        self.engine.reply(id, &Text(result), instant(now)).map_err(refused)
+    pub fn reply(&mut self, id: f64, result: usize, now: f64) -> Result<(), Thrown> {
+        staged::with(result, |result| {
+            let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+            self.engine.reply(id, result, instant(now)).map_err(refused)
+        })
     }
 
     pub fn fail(&mut self, id: f64, failure: &str, now: f64) -> Result<(), Thrown> {
@@ -178,9 +196,11 @@ impl Connection {
         self.engine.fail(id, &failure, instant(now)).map_err(refused)
     }
 
-    pub fn send_item(&mut self, id: f64, item: &str, now: f64) -> Result<(), Thrown> {
-        let id = *self.theirs.get_mut(id as u64).ok_or_else(call_ended)?;
-        self.engine.send_item(id, &Text(item), instant(now)).map_err(refused)
+    pub fn send_item(&mut self, id: f64, item: usize, now: f64) -> Result<(), Thrown> {
+        staged::with(item, |item| {
+            let id = *self.theirs.get_mut(id as u64).ok_or_else(call_ended)?;
+            self.engine.send_item(id, item, instant(now)).map_err(refused)
+        })
     }
 
     pub fn hold_calls(&mut self, hold: bool) {

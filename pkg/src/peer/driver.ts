@@ -5,11 +5,14 @@ import type { Transport } from "../transport/transport.js";
 /** The most to write at once, so that a slow transport still shows progress on a large frame. */
 const CHUNK = 64 << 10;
 
-/** Output is flushed after this many events, so that the peer works while we do. */
+/** After this many events, callers have their turn and output is flushed, so both ends work at once. */
 const BURST = 32;
 
 /** `setTimeout` takes anything longer for 1 ms. */
 const MAX_DELAY = 2 ** 31 - 1;
+
+/** Node's `queueMicrotask` costs several times as much as this. */
+const READY = Promise.resolve();
 
 export const now = (): number => performance.now();
 
@@ -62,21 +65,20 @@ export class Driver {
   wake(): void {
     if (this.#phase !== "idle") return;
     this.#phase = "scheduled";
-    queueMicrotask(this.#run);
+    void READY.then(this.#run);
   }
 
   readonly #run = (): void => {
     this.#phase = "running";
-    for (let isBusy = true; isBusy;) {
-      let count = 0;
-      for (let event; count < BURST && (event = this.#connection.pollEvent()); count++) {
-        if (event.type === "closed") return this.#stop(event);
-        this.#dispatch(event);
-      }
-      // Taking output can release held calls, and a transport may deliver from inside `write`.
-      isBusy = this.#write() || count > 0;
+    let count = 0;
+    for (let event; count < BURST && (event = this.#connection.pollEvent()); count++) {
+      if (event.type === "closed") return this.#stop(event);
+      this.#dispatch(event);
     }
+    // Taking output can release held calls, and a transport may deliver from inside `write`.
+    const hasMore = this.#write() || count === BURST;
     this.#phase = "idle";
+    if (hasMore) return this.wake();
     this.#arm();
     if (this.#isPaused === this.#connection.wantsInput) {
       this.#isPaused = !this.#isPaused;
