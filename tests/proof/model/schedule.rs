@@ -308,6 +308,8 @@ impl Schedule {
                     end.answer(end.serving.len() - 1, 0, false, now);
                     progress = true;
                 }
+                // Polling decodes, so it may make output even when it gives no event.
+                progress |= self.write(who, usize::MAX);
             }
         }
     }
