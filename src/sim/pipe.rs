@@ -1,7 +1,6 @@
 //! One direction of a link.
 
 use alloc::collections::VecDeque;
-use alloc::vec::Vec;
 use core::time::Duration;
 
 use bytes::BytesMut;
@@ -34,8 +33,8 @@ pub(super) struct Pipe {
     /// When the last byte will have left, at this bandwidth.
     busy_until: Instant,
     last_due: Instant,
-    /// Positions still to be corrupted, each with the bits to flip.
-    flips: Vec<(u64, u8)>,
+    /// Positions still to be corrupted, in order, each with the bits to flip.
+    flips: VecDeque<(u64, u8)>,
     cut_at: Option<u64>,
     /// When the end of the stream arrives, once it is on its way.
     end: Option<Instant>,
@@ -65,7 +64,7 @@ impl Pipe {
             written: 0,
             busy_until: Instant::ZERO,
             last_due: Instant::ZERO,
-            flips: Vec::new(),
+            flips: VecDeque::new(),
             cut_at: None,
             end: None,
         }
@@ -84,7 +83,9 @@ impl Pipe {
             Fault::HalfClose => self.close(now),
             Fault::Cut { after } => self.cut_at = Some(self.written.saturating_add(after)),
             Fault::Corrupt { after, xor } => {
-                self.flips.push((self.written.saturating_add(after), xor));
+                let at = self.written.saturating_add(after);
+                self.flips
+                    .insert(self.flips.partition_point(|(earlier, _)| *earlier <= at), (at, xor));
             }
             Fault::Inject(ref bytes) if self.end.is_none() => {
                 self.bytes.extend_from_slice(bytes);
@@ -113,14 +114,14 @@ impl Pipe {
             self.dispatch(size as usize, now);
         }
         self.bytes.extend_from_slice(bytes.get(..taken).unwrap_or_default());
-        self.flips.retain(|&(at, xor)| {
-            let is_ahead = at >= self.written;
-            if !is_ahead && let Some(byte) = self.bytes.get_mut(held + (at - start) as usize) {
-                *byte ^= xor;
-                on_flip(at);
-            }
-            is_ahead
-        });
+        while let Some(&(at, xor)) = self.flips.front().filter(|(at, _)| *at < self.written) {
+            self.flips.pop_front();
+            self.bytes
+                .get_mut(held + (at - start) as usize)
+                .into_iter()
+                .for_each(|byte| *byte ^= xor);
+            on_flip(at);
+        }
         if self.is_cut() { bytes.len() } else { taken }
     }
 

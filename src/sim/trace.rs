@@ -16,6 +16,9 @@ use crate::time::Instant;
 const MAX_SIZE: usize = 16 << 20;
 const ENTRY_COST: usize = 256;
 
+/// More entries than this fill any trace.
+pub(super) const MAX_ENTRIES: usize = MAX_SIZE / ENTRY_COST;
+
 /// Everything that happened in a run, in order. It displays as [text](Self::to_text).
 ///
 /// It keeps the first 16 MiB, so a long run takes bounded memory.

@@ -11,6 +11,7 @@ use hailwire::dialect::lsp::Lsp;
 use hailwire::dialect::yerd::Yerd;
 use hailwire::dynamic::{AnyDialect, DialectName};
 use hailwire::frame::Decoder;
+use hailwire::sim::Scenario;
 use hailwire::{CallError, Config, Connection, Dialect, Event, Hail, Side, State};
 
 use meter::Meter;
@@ -182,4 +183,21 @@ fn a_decoder_that_is_fed_a_line_without_end_gives_up_at_the_limit() {
         _ = decoder.poll_frame();
     }
     assert!(decoder.poll_frame().is_err() && meter.peak() < 3 * MIB && meter.held() < KIB);
+}
+
+#[test]
+fn a_scenario_cannot_multiply_its_size_without_bound() {
+    let (lines, large) = (r"x\n".repeat(340_000), "x".repeat(900_000));
+    for steps in [
+        format!(r#"{{"end":"server","do":"inject","text":"{lines}"}}"#),
+        format!(
+            r#"{{"end":"server","do":"answer","after_ms":1,"error":"{large}"}},
+               {{"end":"client","do":"call","times":100000}}"#
+        ),
+    ] {
+        let text = format!(r#"{{"version":1,"dialect":"ndjson","steps":[{steps}]}}"#);
+        let meter = Meter::start();
+        assert!(text.parse::<Scenario>().unwrap().run().is_truncated());
+        assert!(meter.peak() < 64 * MIB, "{}", meter.peak());
+    }
 }

@@ -16,7 +16,7 @@ use crate::dynamic::{AnyDialect, DialectName, Json};
 use crate::error::SendError;
 use crate::failure::Failure;
 use crate::sim::render::{separate, short_name};
-use crate::sim::trace::Happening;
+use crate::sim::trace::{Happening, MAX_ENTRIES};
 use crate::sim::world::Host;
 use crate::time::Instant;
 
@@ -245,7 +245,7 @@ impl Host for Script {
     }
 
     fn poll(&mut self, now: Instant, log: &mut Vec<Happening>) {
-        while !self.is_spent() {
+        while !self.is_spent() && log.len() <= MAX_ENTRIES {
             log.append(&mut self.notes);
             if self.incoming.front().is_some_and(|(due, ..)| *due <= now)
                 && let Some((_, call, answer)) = self.incoming.pop_front()
