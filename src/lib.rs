@@ -85,6 +85,10 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 #![warn(missing_debug_implementations, unreachable_pub)]
+#![cfg_attr(
+    not(feature = "std"),
+    allow(clippy::arc_with_non_send_sync, reason = "one type serves with and without threads")
+)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 extern crate alloc;
