@@ -131,9 +131,16 @@ impl Core {
 
 /// The driver's side.
 impl Core {
-    /// Hands each event to whoever waits for it, up to the first that a handler must take.
+    /// Begins a round of I/O. Only whoever does that I/O may call this, since it forgets that the
+    /// driver was asleep or had been touched.
     pub(crate) fn dispatch(&mut self) {
         (self.driver, self.touched) = (None, false);
+        self.deliver_events();
+    }
+
+    /// Hands each event to whoever waits for it, up to the first that a handler must take.
+    #[inline]
+    pub(crate) fn deliver_events(&mut self) {
         while self.job.is_none()
             && let Some(event) = self.conn.poll_event()
         {

@@ -196,3 +196,20 @@ async fn slow_reader_of_events_loses_none_while_a_call_is_pending() {
     };
     assert_eq!(tokio::join!(client.call(FLOOD, &100), read).0, Ok(()));
 }
+
+#[test]
+fn slow_blocking_handler_is_answered_while_another_thread_does_the_io() {
+    let router = Router::new().on(SLEEP, |_, span| {
+        thread::sleep(millis(span));
+        Ok(span)
+    });
+    let (near, far) = UnixStream::pair().unwrap();
+    let server = blocking::server(far, plain(patient()).with_router(router)).unwrap();
+    let waiting = thread::spawn(move || server.closed());
+    let client = blocking::client(near, plain(patient())).unwrap();
+    // So many, since a reply that is overlooked still goes out with the timer that frees buffers.
+    let caller = thread::spawn(move || (0..200).all(|_| client.call(SLEEP, &5) == Ok(5)));
+    eventually(|| caller.is_finished());
+    assert!(caller.join().unwrap());
+    assert_eq!(waiting.join().unwrap(), CloseReason::Goodbye(String::new()));
+}

@@ -98,8 +98,10 @@ impl Workers {
         let peer = &self.driver.peer;
         let ready = {
             let mut core = peer.shared.core.lock();
-            core.dispatch();
-            core.take_job_of(lot).inspect(|_| core.touch())
+            // Another thread may have the lead, and must hear of any output that this makes.
+            core.deliver_events();
+            core.touch();
+            core.take_job_of(lot)
         };
         ready.map(|job| (job, false)).or_else(|| {
             let job = peer.wait(Wait::Job, |core| match core.take_job() {
