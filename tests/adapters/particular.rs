@@ -1,7 +1,7 @@
 //! What only one adapter does.
 
 use std::cell::Cell;
-use std::io::ErrorKind;
+use std::io::{BufRead, BufReader, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 use std::process::Command;
 use std::rc::Rc;
@@ -212,4 +212,23 @@ fn slow_blocking_handler_is_answered_while_another_thread_does_the_io() {
     eventually(|| caller.is_finished());
     assert!(caller.join().unwrap());
     assert_eq!(waiting.join().unwrap(), CloseReason::Goodbye(String::new()));
+}
+
+#[test]
+fn observer_may_use_another_blocking_connection() {
+    let (near, _far) = UnixStream::pair().unwrap();
+    let log = blocking::client(near, JsonRpc::new()).unwrap();
+    let endpoint = Endpoint::new(JsonRpc::new())
+        .with_config(patient().without_heartbeat())
+        .with_observer(move |_| _ = log.try_notify("seen", &[0]));
+    let (near, mut far) = UnixStream::pair().unwrap();
+    let client = blocking::client(near, endpoint).unwrap();
+    let caller = thread::spawn(move || client.call(DIVIDE, &(6, 3)));
+    BufReader::new(&far).read_line(&mut String::new()).unwrap();
+    // The event is observed after the reply has woken its caller.
+    let frames =
+        [r#"{"jsonrpc":"2.0","id":1,"result":2}"#, r#"{"jsonrpc":"2.0","method":"a"}"#, ""];
+    far.write_all(frames.join("\n").as_bytes()).unwrap();
+    eventually(|| caller.is_finished());
+    assert_eq!(caller.join().unwrap(), Ok(2));
 }

@@ -157,6 +157,7 @@ impl Waiter<'_> {
 
 impl Drop for Waiter<'_> {
     fn drop(&mut self) {
+        self.signal.release();
         let mut baton = self.driver.baton.lock();
         if self.is_following {
             baton.followers.retain(|follower| !Arc::ptr_eq(follower, &self.signal));

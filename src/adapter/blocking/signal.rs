@@ -3,7 +3,7 @@
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::Duration;
@@ -43,6 +43,13 @@ impl Signal {
     /// Forgets the wake-ups so far. Whatever they were about must be looked at after this.
     pub(super) fn reset(&self) {
         self.woken.store(false, SeqCst);
+    }
+
+    /// Ends a wait. If it was nested in another, as by an observer, its `reset` may have forgotten
+    /// that one's wake-up, so that one must look again.
+    #[inline]
+    pub(super) fn release(&self) {
+        self.woken.store(true, Relaxed);
     }
 
     pub(super) fn is_woken(&self) -> bool {
