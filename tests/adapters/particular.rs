@@ -232,3 +232,29 @@ fn observer_may_use_another_blocking_connection() {
     eventually(|| caller.is_finished());
     assert_eq!(caller.join().unwrap(), Ok(2));
 }
+
+#[test]
+fn blocking_client_sees_the_end_of_input_behind_an_unread_event() {
+    let (near, mut far) = UnixStream::pair().unwrap();
+    let client = blocking::client(near, JsonRpc::new()).unwrap();
+    writeln!(far, r#"{{"jsonrpc":"2.0","method":"last"}}"#).unwrap();
+    far.shutdown(std::net::Shutdown::Write).unwrap();
+    assert_eq!(client.state(), State::Closed);
+}
+
+#[test]
+fn blocking_operation_that_never_waits_returns_under_a_flood() {
+    let (near, far) = UnixStream::pair().unwrap();
+    let event = format!("{{\"jsonrpc\":\"2.0\",\"method\":\"{}\"}}\n", "x".repeat(4000));
+    (&far).write_all(event.repeat(20).as_bytes()).unwrap();
+    // Each event that is read is replaced, so the socket is never empty.
+    let endpoint = Endpoint::new(JsonRpc::new()).with_observer(move |seen| {
+        if matches!(seen, hailwire::Event::Notification(_)) {
+            let _ = (&far).write_all(event.as_bytes());
+        }
+    });
+    let client = blocking::client(near, endpoint).unwrap();
+    let looker = thread::spawn(move || (client.state(), client.abort()).0);
+    eventually(|| looker.is_finished());
+    assert_eq!(looker.join().unwrap(), State::Open);
+}

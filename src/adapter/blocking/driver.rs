@@ -20,6 +20,9 @@ use crate::time::Instant;
 /// After this long without a look at the stream, it is read before any timer is believed.
 const STALE: Duration = Duration::from_millis(1);
 
+/// Enough steps to empty a socket's buffer. A peer that keeps filling it cannot make them more.
+const CATCH_UP_STEPS: usize = 256;
+
 pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Result<super::Peer> {
     let mut endpoint = stream.identify(endpoint);
     let io = stream.open()?;
@@ -75,7 +78,7 @@ impl Driver {
             }
             let signal = waiter.signal.clone();
             match waiter.try_lead(true) {
-                Some(lead) => lead.run(&self.peer, &signal, &mut cx, true),
+                Some(lead) => lead.run(&self.peer, &signal, &mut cx),
                 None => signal.park(None),
             }
         }
@@ -86,10 +89,8 @@ impl Driver {
         let mut waiter =
             Waiter { driver: self, signal: Signal::current(), lead: None, is_following: false };
         let signal = waiter.signal.clone();
-        signal.reset();
         if let Some(lead) = waiter.try_lead(false) {
-            lead.looked_at = Instant::ZERO;
-            lead.run(&self.peer, &signal, &mut Context::from_waker(&signal.clone().into()), false);
+            lead.catch_up(&self.peer, &mut Context::from_waker(&signal.into()));
         }
     }
 }
@@ -101,28 +102,41 @@ impl Drop for Driver {
 }
 
 impl Lead {
-    /// Does I/O until `signal` is woken, or if it may not sleep, until there is none to do.
-    fn run(&mut self, peer: &Peer, signal: &Signal, cx: &mut Context<'_>, may_sleep: bool) {
+    fn dispatch(&mut self, peer: &Peer) {
+        let is_closed = {
+            let mut core = peer.shared.core.lock();
+            core.dispatch();
+            core.closed().is_some()
+        };
+        if is_closed {
+            self.seat = None;
+        }
+    }
+
+    /// Reads until the stream says that it is empty, since its end may lie behind a short read.
+    fn catch_up(&mut self, peer: &Peer, cx: &mut Context<'_>) {
+        self.dispatch(peer);
+        for _ in 0..CATCH_UP_STEPS {
+            self.pump.transport().into_iter().for_each(|io| io.begin_step(true));
+            let Next::Again = self.pump.step(cx) else { break };
+            self.dispatch(peer);
+        }
+    }
+
+    /// Does I/O until `signal` is woken.
+    fn run(&mut self, peer: &Peer, signal: &Signal, cx: &mut Context<'_>) {
         let mut now = system_now();
         loop {
-            let is_closed = {
-                let mut core = peer.shared.core.lock();
-                core.dispatch();
-                core.closed().is_some()
-            };
-            if is_closed {
-                self.seat = None;
-            }
+            self.dispatch(peer);
             if signal.is_woken() {
                 return;
             }
-            let is_stale = self.looked_at == Instant::ZERO || now - self.looked_at > STALE;
+            let is_stale = now - self.looked_at > STALE;
             self.looked_at = now;
             self.pump.transport().into_iter().for_each(|io| io.begin_step(is_stale));
             let Next::Sleep(until) = self.pump.step(cx) else { continue };
             let timeout = until.map(|until| until - now);
             match self.pump.transport() {
-                _ if !may_sleep => return,
                 Some(io) => io.sleep(signal, timeout),
                 None => signal.park(timeout),
             }
