@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::io::{self, ErrorKind};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::vec::Vec;
 
 use bytes::BytesMut;
@@ -32,7 +32,7 @@ pub(crate) trait Transport {
 
     fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>>;
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
-    /// Flushes, and ends our direction of the stream.
+    /// Ends our direction of the stream.
     fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
 }
 
@@ -183,7 +183,14 @@ impl<T: Transport> Pump<T> {
             (
                 Some(transport),
                 Some(Local | PeerClosed | Goodbye(_) | Refused(_) | Frame(_) | Protocol(_)),
-            ) => retrying(cx, |cx| transport.poll_shutdown(cx)).map(drop),
+            ) => {
+                // Not every shutdown flushes: that of tokio's standard output does nothing.
+                if self.needs_flush {
+                    let _ = ready!(retrying(cx, |cx| transport.poll_flush(cx)));
+                    self.needs_flush = false;
+                }
+                retrying(cx, |cx| transport.poll_shutdown(cx)).map(drop)
+            }
             _ => Poll::Ready(()),
         }
     }

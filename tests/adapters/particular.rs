@@ -1,12 +1,14 @@
 //! What only one adapter does.
 
 use std::cell::Cell;
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
+use std::pin::Pin;
 use std::process::Command;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
 use std::thread;
 use std::time::Duration;
 
@@ -257,4 +259,42 @@ fn blocking_operation_that_never_waits_returns_under_a_flood() {
     let looker = thread::spawn(move || (client.state(), client.abort()).0);
     eventually(|| looker.is_finished());
     assert_eq!(looker.join().unwrap(), State::Open);
+}
+
+/// Like tokio's standard output, it takes bytes at once, and its shutdown does not flush them.
+struct Lazy {
+    taken: Vec<u8>,
+    flushing: Pin<Box<tokio::time::Sleep>>,
+    flushed: Arc<Mutex<Vec<u8>>>,
+}
+
+impl tokio::io::AsyncWrite for Lazy {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Poll::Ready(self.taken.write(bytes))
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        ready!(self.flushing.as_mut().poll(cx));
+        let taken = std::mem::take(&mut self.taken);
+        Poll::Ready(self.flushed.lock().unwrap().write_all(&taken))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn close_flushes_a_stream_whose_shutdown_does_not() {
+    let (flushed, (reader, _far)) = (Arc::new(Mutex::new(Vec::new())), tokio::io::duplex(1));
+    let flushing = Box::pin(tokio::time::sleep(millis(1000)));
+    let writer = Lazy { taken: Vec::new(), flushing, flushed: flushed.clone() };
+    let peer = hailwire::tokio::client(tokio::io::join(reader, writer), JsonRpc::new());
+    peer.notify("last", &[0]).await.unwrap();
+    assert_eq!(peer.close().await, CloseReason::Local);
+    assert!(str::from_utf8(&flushed.lock().unwrap()).unwrap().contains("last"));
 }
