@@ -93,6 +93,7 @@ impl HubConfig {
     }
 
     /// Shows `observer` clients coming and going. It may use the hub and the peer, but must not wait.
+    /// A panic in it is caught.
     #[must_use]
     pub fn with_observer(self, observer: impl Fn(HubEvent<'_>) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Arc::new(observer)), ..self }

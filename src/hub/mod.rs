@@ -14,7 +14,9 @@ use core::task::{Poll, Waker};
 
 pub use self::config::{HubConfig, HubEvent, Lag};
 use crate::error::CloseReason;
-use crate::service::{ClientId, Credentials, Endpoint, Identity, Lock, Peer, Seat, Threading};
+use crate::service::{
+    ClientId, Credentials, Endpoint, Identity, Lock, Peer, Seat, Threading, catching,
+};
 
 /// The clients of one server. It is cheap to clone, so handlers can have it as their state.
 ///
@@ -147,7 +149,7 @@ impl Hub {
     }
 
     pub(crate) fn report(&self, event: HubEvent<'_>) {
-        self.0.config.observer.iter().for_each(|observe| observe(event));
+        self.0.config.observer.iter().for_each(|observe| _ = catching(|| observe(event)));
     }
 }
 

@@ -90,7 +90,8 @@ impl<T: Threading> Endpoint<T> {
 
     /// Shows `observer` every [`Event`], for logging. This is how to learn of skipped frames.
     ///
-    /// It runs with the connection locked, so it must be quick and must not use the [`Peer`].
+    /// It runs with the connection locked, so it must be quick and must not use the [`Peer`], nor a
+    /// [`Hub`](crate::Hub) that the connection is in. A panic in it is caught.
     #[must_use]
     pub fn with_observer(self, observer: impl Fn(&Event) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Arc::new(observer)), ..self }

@@ -139,7 +139,7 @@ fn finish_panicked(peer: &Peer, call: Option<IncomingId>) {
 
 /// `None` if `run` panics. Without `std` a panic cannot be caught.
 #[inline]
-fn catching<T>(run: impl FnOnce() -> T) -> Option<T> {
+pub(crate) fn catching<T>(run: impl FnOnce() -> T) -> Option<T> {
     #[cfg(feature = "std")]
     return std::panic::catch_unwind(core::panic::AssertUnwindSafe(run)).ok();
     #[cfg(not(feature = "std"))]

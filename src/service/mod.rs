@@ -25,6 +25,7 @@ pub(crate) use endpoint::Seat;
 pub use events::{Events, Lost};
 pub use identity::{ClientId, Credentials, Identity, Role};
 pub use items::Items;
+pub(crate) use job::catching;
 pub(crate) use lock::Lock;
 pub use peer::Peer;
 pub use router::{Local, LocalRouter, Router, Threaded, Threading};

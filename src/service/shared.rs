@@ -9,7 +9,7 @@ use core::task::Waker;
 use super::endpoint::Observer;
 use super::events::Inbox;
 use super::identity::Identity;
-use super::job::{Job, Lot, Request};
+use super::job::{Job, Lot, Request, catching};
 use super::lock::Lock;
 use super::router::Index;
 use super::waiters::{Wait, Waiters};
@@ -155,7 +155,7 @@ impl Core {
 
     #[inline]
     fn observe(&mut self, event: &Event) {
-        self.observer.iter().for_each(|observe| observe(event));
+        self.observer.iter().for_each(|observe| _ = catching(|| observe(event)));
         self.recorded.iter_mut().for_each(|recorded| recorded.push(event.clone()));
     }
 

@@ -196,3 +196,11 @@ pub fn refused_handshake_gives_its_reason(pairing: Pairing) {
     );
     assert_eq!(run!(client, opened()), Err(reason));
 }
+
+pub fn observer_that_panics_harms_nothing(pairing: Pairing) {
+    let [near, far] = [plain(patient()), service(patient()).0]
+        .map(|endpoint| endpoint.with_observer(|_| std::panic::resume_unwind(Box::new(()))));
+    let (client, _server) = connect(pairing, near, far);
+    assert_eq!(run!(client, call(DIVIDE, &(6, 3))), Ok(2));
+    assert_eq!(run!(client, close()), CloseReason::Local);
+}

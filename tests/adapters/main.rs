@@ -51,6 +51,7 @@ suite! {
         close_waits_for_calls_and_says_goodbye,
         dropping_the_client_delivers_its_last_event_and_closes,
         refused_handshake_gives_its_reason,
+        observer_that_panics_harms_nothing,
     ]
     faults: [
         handlers_that_fill_every_slot_can_still_call_back,

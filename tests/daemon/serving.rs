@@ -144,3 +144,18 @@ fn futures_io_streams_can_join_a_hub() {
     });
     assert!(hub.clients().is_empty());
 }
+
+#[test]
+fn hub_observer_that_panics_stops_no_listener_and_keeps_no_seat() {
+    for serve in SERVERS {
+        let config =
+            HubConfig::default().with_observer(|_| std::panic::resume_unwind(Box::new(())));
+        let (directory, hub) = (tempdir().unwrap(), Hub::new(config));
+        let path = directory.path().join("s");
+        let _daemon = Running::start(serve, Listener::bind(&path).unwrap().with_hub(&hub));
+        for _ in 0..2 {
+            blocking::connect(&path, client()).unwrap().call(PID, &()).unwrap();
+            eventually(|| hub.clients().is_empty());
+        }
+    }
+}
