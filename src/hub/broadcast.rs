@@ -67,6 +67,8 @@ impl Hub {
         }
         refused
             .into_iter()
+            // A client that can be sent no events has not fallen behind.
+            .filter(|(_, error)| !matches!(error, SendError::Unsupported(_)))
             .for_each(|(peer, _)| peer.act(|core, now| self.miss(&mut core.conn, now)));
         Ok(sent)
     }

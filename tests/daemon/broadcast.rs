@@ -100,3 +100,17 @@ fn broadcast_in_a_dialect_with_no_events_is_an_error_and_harms_nobody() {
     assert!(matches!(hub.broadcast("a", &()), Err(SendError::Unsupported(_))));
     assert_eq!(session.peer().state(), hailwire::State::Open);
 }
+
+#[test]
+fn broadcast_passes_over_clients_whose_dialect_has_no_events() {
+    let hub = Hub::default();
+    let sessions =
+        [Yerd::new().into(), Lsp::new().without_handshake().into()].map(|endpoint: Endpoint| {
+            Session::new(Side::Server, hub.admit(&endpoint, None).unwrap(), hailwire::Instant::ZERO)
+        });
+    assert_eq!(hub.broadcast("a", &()), Ok(1));
+    assert_eq!(
+        sessions.each_ref().map(|session| session.peer().state()),
+        [hailwire::State::Open; 2]
+    );
+}
