@@ -298,3 +298,26 @@ async fn close_flushes_a_stream_whose_shutdown_does_not() {
     assert_eq!(peer.close().await, CloseReason::Local);
     assert!(str::from_utf8(&flushed.lock().unwrap()).unwrap().contains("last"));
 }
+
+#[test]
+fn threads_of_a_burst_end_while_calls_go_on() {
+    thread_local!(static MARK: Cell<Option<Arc<()>>> = const { Cell::new(None) });
+    let (threads, barrier) = (Arc::new(()), std::sync::Barrier::new(32));
+    let router = Router::with_state(Arc::downgrade(&threads)).on(DIVIDE, |_, (a, b)| Ok(a / b)).on(
+        MEET,
+        move |cx, _| {
+            MARK.set(cx.state().upgrade());
+            barrier.wait();
+            Ok(())
+        },
+    );
+    let (near, far) = UnixStream::pair().unwrap();
+    blocking::server(far, plain(patient()).with_router(router)).unwrap();
+    let client = blocking::client(near, plain(patient())).unwrap();
+    thread::scope(|scope| (0..32).for_each(|_| _ = scope.spawn(|| client.call(MEET, &0).unwrap())));
+    eventually(|| {
+        thread::sleep(millis(500));
+        assert_eq!(client.call(DIVIDE, &(6, 3)), Ok(2));
+        Arc::strong_count(&threads) <= 16
+    });
+}

@@ -7,7 +7,7 @@ use std::io;
 use std::sync::{Arc, Condvar, MutexGuard, PoisonError};
 use std::task::{Context, Waker};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 
@@ -18,7 +18,7 @@ use crate::service::{Job, Lock, Lot, Routes, Threaded, Wait};
 /// How often the spare looks, while there are handlers to watch.
 const TICK: Duration = Duration::from_millis(1);
 
-/// How long a spare stays with nothing to do.
+/// How long a spare stays. The last one stays until nothing has been read for this long.
 const LINGER: Duration = Duration::from_secs(5);
 
 pub(super) struct Workers {
@@ -38,6 +38,8 @@ struct Crew {
     spares: usize,
     /// Whether a spare is ticking, or has been summoned to.
     is_watched: bool,
+    /// Whether a spare is in a tick. The others need not be.
+    has_ticker: bool,
     /// Whether a spare is to read at once.
     is_urgent: bool,
     /// How many jobs were waited for. While this moves, the I/O is being done.
@@ -130,17 +132,23 @@ impl Workers {
 
     /// Waits as a spare. True to become the reader, false to end.
     fn stand_by(&self) -> bool {
-        let mut crew = self.crew.lock();
+        let (since, mut crew) = (Instant::now(), self.crew.lock());
         let is_needed = loop {
             if crew.is_over || (crew.is_urgent && !crew.has_reader) {
                 break !crew.is_over;
             }
-            let (is_ticking, was_reading, reads) = (crew.is_watched, crew.has_reader, crew.reads);
+            let is_ticking = crew.is_watched && !crew.has_ticker;
+            if !is_ticking && crew.spares > 1 && since.elapsed() >= LINGER {
+                break false;
+            }
+            crew.has_ticker |= is_ticking;
+            let (was_reading, reads) = (crew.has_reader, crew.reads);
             let (woken, wait) = self
                 .summons
                 .wait_timeout(crew, if is_ticking { TICK } else { LINGER })
                 .unwrap_or_else(PoisonError::into_inner);
             crew = woken;
+            crew.has_ticker &= !is_ticking;
             match (wait.timed_out() && crew.reads == reads, crew.has_reader) {
                 (true, false) if is_ticking && !was_reading => break true,
                 (true, true) if is_ticking => crew.is_watched = false,
