@@ -23,6 +23,9 @@ use crate::time::Instant;
 /// Every future here is cancel-safe: dropping one before it is ready sends nothing, or cancels its
 /// call. A client's connection closes gracefully when its last handle is dropped. A server's lives
 /// until the client leaves.
+///
+/// Senders that must wait for room take turns, as at a fair mutex. So one that you keep and do not
+/// poll holds up those behind it.
 #[derive(Clone)]
 pub struct Peer {
     pub(crate) shared: Arc<Shared>,

@@ -9,7 +9,7 @@ use super::peer::Peer;
 use super::shared::{Core, Slot};
 use super::waiters::{Ticket, Wait};
 use crate::codec::{Body, ByRef, Encode};
-use crate::connection::{CallId, CallOptions};
+use crate::connection::{CallId, CallOptions, State};
 use crate::error::{CallError, SendError};
 use crate::time::Instant;
 
@@ -120,7 +120,11 @@ impl Queued<'_> {
         wait: Wait,
         send: impl FnOnce(&mut Core, Instant) -> Result<T, SendError>,
     ) -> Option<Result<T, SendError>> {
-        if wait.takes_turns() && !core.waiters.is_turn(wait, self.ticket) {
+        // A closed connection refuses at once, even if the sender ahead is not being polled.
+        if wait.takes_turns()
+            && !core.waiters.is_turn(wait, self.ticket)
+            && core.conn.state() != State::Closed
+        {
             return None;
         }
         let now = self.peer.now(core);

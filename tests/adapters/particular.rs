@@ -321,3 +321,16 @@ fn threads_of_a_burst_end_while_calls_go_on() {
         Arc::strong_count(&threads) <= 16
     });
 }
+
+#[tokio::test(start_paused = true)]
+async fn closing_ends_a_send_that_waits_behind_a_future_that_nobody_polls() {
+    let (near, _far) = tokio::io::duplex(1);
+    let endpoint = Endpoint::new(JsonRpc::new()).with_config(patient().with_max_output(1));
+    let peer = hailwire::tokio::client(near, endpoint);
+    peer.notify("fills", &[0]).await.unwrap();
+    let mut neglected = Box::pin(peer.notify("waits", &[0]));
+    assert!(smol::future::poll_once(&mut neglected).await.is_none());
+    let outcome =
+        tokio::time::timeout(Duration::from_secs(3600), peer.notify("behind", &[0])).await;
+    assert!(matches!(outcome, Ok(Err(hailwire::SendError::Closed(_)))), "{outcome:?}");
+}
