@@ -40,7 +40,7 @@ pub enum HubEvent<'a> {
         /// The client.
         peer: &'a Peer,
     },
-    /// A client has gone, and all its state with it.
+    /// A client has gone. Handlers of its last events may still be running.
     #[non_exhaustive]
     Disconnected {
         /// The client.

@@ -61,7 +61,7 @@ impl Hub {
     }
 
     /// Gives a new client its id and role. Start the server's side of its connection with the
-    /// endpoint that this returns. The client is in the hub until that connection is over.
+    /// endpoint that this returns. The client is in the hub until that connection has closed.
     ///
     /// # Errors
     /// If the hub is full or shutting down. Drop the stream then.

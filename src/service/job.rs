@@ -130,6 +130,9 @@ pub(super) fn finish<R: Encode, E: MethodError>(
         };
     }
     core.finish_job(call);
+    drop(core);
+    // The job is finished, and a panic here must not finish it again.
+    catching(|| drop(outcome));
 }
 
 fn finish_panicked(peer: &Peer, call: Option<IncomingId>) {

@@ -30,7 +30,7 @@ pub(crate) use lock::Lock;
 pub use peer::Peer;
 pub use router::{Local, LocalRouter, Router, Threaded, Threading};
 pub use session::Session;
-#[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+#[cfg(feature = "blocking")]
 pub(crate) use waiters::Wait;
 #[cfg(feature = "blocking")]
 pub(crate) use {

@@ -97,15 +97,11 @@ impl<T: Threading> Session<T> {
         while !self.tasks.is_empty() && self.tasks.poll_next_unpin(cx).is_ready() {}
 
         let core = self.peer.shared.core.lock();
-        let Some(reason) = core.closed().filter(|_| core.is_drained()).cloned() else {
-            return Poll::Pending;
-        };
+        let Some(reason) = core.closed().cloned() else { return Poll::Pending };
+        let is_drained = core.is_drained();
         drop(core);
-        if !self.tasks.is_empty() {
-            return Poll::Pending;
-        }
         self.seat = None;
-        Poll::Ready(reason)
+        if is_drained && self.tasks.is_empty() { Poll::Ready(reason) } else { Poll::Pending }
     }
 }
 

@@ -334,3 +334,16 @@ async fn closing_ends_a_send_that_waits_behind_a_future_that_nobody_polls() {
         tokio::time::timeout(Duration::from_secs(3600), peer.notify("behind", &[0])).await;
     assert!(matches!(outcome, Ok(Err(hailwire::SendError::Closed(_)))), "{outcome:?}");
 }
+
+#[test]
+fn stream_that_panics_closes_its_connection() {
+    struct Broken;
+    impl std::io::Read for Broken {
+        fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+            std::panic::resume_unwind(Box::new(()))
+        }
+    }
+    let client =
+        blocking::client(blocking::Stream::split(Broken, std::io::sink()), plain(patient()));
+    assert_eq!(client.unwrap().closed(), CloseReason::Transport("the stream panicked".into()));
+}

@@ -198,3 +198,16 @@ fn reconnecting_gives_up_with_the_last_error_and_does_not_retry_a_refusal() {
     );
     assert!(newer.peer().unwrap_err().to_string().contains("no version in common"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn callers_that_queue_for_a_dead_daemon_give_up_together() {
+    let (directory, start) = (tempdir().unwrap(), tokio::time::Instant::now());
+    let client = hailwire::tokio::Reconnecting::new(
+        directory.path().join("s"),
+        client(),
+        Backoff::default(),
+    );
+    let (first, second) = tokio::join!(client.peer(), client.peer());
+    assert_eq!([first, second].map(|peer| peer.unwrap_err().kind()), [io::ErrorKind::NotFound; 2]);
+    assert_eq!(start.elapsed().as_secs(), 30);
+}

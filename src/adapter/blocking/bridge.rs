@@ -143,6 +143,14 @@ impl<T> Reporter<T> {
     }
 }
 
+impl<T> Drop for Reporter<T> {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            self.report(Err(io::Error::other("the stream panicked")));
+        }
+    }
+}
+
 fn read_all(mut reader: Box<dyn Read + Send>, found: &Reporter<Bytes>) {
     let mut buffer = vec![0; CHUNK];
     loop {

@@ -125,14 +125,16 @@ impl Lead {
 
     /// Does I/O until `signal` is woken.
     fn run(&mut self, peer: &Peer, signal: &Signal, cx: &mut Context<'_>) {
-        let mut now = system_now();
         loop {
             self.dispatch(peer);
             if signal.is_woken() {
                 return;
             }
+            let now = system_now();
             let is_stale = now - self.looked_at > STALE;
-            self.looked_at = now;
+            if is_stale {
+                self.looked_at = now;
+            }
             self.pump.transport().into_iter().for_each(|io| io.begin_step(is_stale));
             let Next::Sleep(until) = self.pump.step(cx) else { continue };
             let timeout = until.map(|until| until - now);
@@ -140,8 +142,7 @@ impl Lead {
                 Some(io) => io.sleep(signal, timeout),
                 None => signal.park(timeout),
             }
-            now = system_now();
-            self.looked_at = now;
+            self.looked_at = system_now();
         }
     }
 }

@@ -53,19 +53,20 @@ impl Reconnecting {
     /// The last attempt's error, once the backoff's patience has run out. A refused handshake and a
     /// denied permission are not tried again.
     pub fn peer(&self) -> io::Result<Peer> {
+        let asked = system_now();
         let (peer, redial) = &mut *self.current.lock();
         if let Some(peer) = peer.as_ref().filter(|peer| peer.state() == State::Open) {
             return Ok(peer.clone());
         }
-        let mut failure = None;
+        let mut delay = redial.first_delay(asked, system_now())?;
         loop {
-            thread::sleep(redial.next_delay(failure, system_now())?);
+            thread::sleep(delay);
             match self.attempt() {
                 Ok(new) => {
                     redial.handle_connected(system_now());
                     return Ok(peer.insert(new).clone());
                 }
-                Err(error) => failure = Some(error),
+                Err(error) => delay = redial.next_delay(error, system_now())?,
             }
         }
     }

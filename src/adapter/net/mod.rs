@@ -7,6 +7,7 @@ mod unix;
 
 use std::hash::{BuildHasher, RandomState};
 use std::process::Command;
+use std::string::String;
 use std::time::Duration;
 use std::{format, io};
 
@@ -32,32 +33,39 @@ pub(super) fn no_unix_sockets() -> io::Error {
 }
 
 /// A [`Backoff`] that is seeded at random, and knows which errors are worth another attempt.
-pub(super) struct Redial(Backoff);
+pub(super) struct Redial {
+    backoff: Backoff,
+    /// When the last round gave up, and with what.
+    gave_up: Option<(Instant, io::ErrorKind, String)>,
+}
 
 impl Redial {
     pub(super) fn new(mut backoff: Backoff) -> Self {
         backoff.seed.get_or_insert_with(|| RandomState::new().hash_one(()));
-        Self(backoff)
+        Self { backoff, gave_up: None }
     }
 
-    /// How long to wait for the next attempt, given the failure of the one before if there was one.
-    pub(super) fn next_delay(
-        &mut self,
-        failure: Option<io::Error>,
-        now: Instant,
-    ) -> io::Result<Duration> {
-        match failure {
-            None => {
-                self.0.start_round();
-                Ok(self.0.next_delay(now).unwrap_or_default())
-            }
-            Some(error) if is_final(&error) => Err(error),
-            Some(error) => self.0.next_delay(now).ok_or(error),
+    /// How long to wait before the first attempt for a caller who `asked` then. One who has been
+    /// queueing behind a round that failed gets its error, and does not sit through another.
+    pub(super) fn first_delay(&mut self, asked: Instant, now: Instant) -> io::Result<Duration> {
+        if let Some((_, kind, message)) = self.gave_up.as_ref().filter(|(at, ..)| asked < *at) {
+            return Err(io::Error::new(*kind, message.clone()));
         }
+        self.backoff.start_round();
+        Ok(self.backoff.next_delay(now).unwrap_or_default())
+    }
+
+    /// How long to wait after an attempt has failed with `error`.
+    pub(super) fn next_delay(&mut self, error: io::Error, now: Instant) -> io::Result<Duration> {
+        let delay = if is_final(&error) { None } else { self.backoff.next_delay(now) };
+        delay
+            .ok_or(error)
+            .inspect_err(|error| self.gave_up = Some((now, error.kind(), format!("{error}"))))
     }
 
     pub(super) fn handle_connected(&mut self, now: Instant) {
-        self.0.handle_connected(now);
+        self.gave_up = None;
+        self.backoff.handle_connected(now);
     }
 }
 

@@ -53,20 +53,21 @@ impl Reconnecting {
     /// The last attempt's error, once the backoff's patience has run out. A refused handshake and a
     /// denied permission are not tried again.
     pub async fn peer(&self) -> io::Result<Peer> {
+        let now = || Instant::ZERO + self.origin.elapsed();
+        let asked = now();
         let (peer, redial) = &mut *self.current.lock().await;
         if let Some(peer) = peer.as_ref().filter(|peer| peer.state() == State::Open) {
             return Ok(peer.clone());
         }
-        let now = || Instant::ZERO + self.origin.elapsed();
-        let mut failure = None;
+        let mut delay = redial.first_delay(asked, now())?;
         loop {
-            tokio::time::sleep(redial.next_delay(failure, now())?).await;
+            tokio::time::sleep(delay).await;
             match self.attempt().await {
                 Ok(new) => {
                     redial.handle_connected(now());
                     return Ok(peer.insert(new).clone());
                 }
-                Err(error) => failure = Some(error),
+                Err(error) => delay = redial.next_delay(error, now())?,
             }
         }
     }

@@ -20,9 +20,10 @@ use crate::service::Endpoint;
 /// If the listener cannot be registered with the runtime.
 pub async fn serve(listener: Listener, endpoint: impl Into<Endpoint>) -> io::Result<()> {
     let (Listener { socket, file, hub, .. }, endpoint) = (listener, endpoint.into());
-    let acceptor = Acceptor::new(socket)?;
+    // Should this future be dropped, the file still goes before its socket does.
+    let listening = (file, Acceptor::new(socket)?);
     loop {
-        match select(pin!(hub.shutting_down()), pin!(acceptor.accept(&hub, &endpoint))).await {
+        match select(pin!(hub.shutting_down()), pin!(listening.1.accept(&hub, &endpoint))).await {
             Either::Left(_) => break,
             Either::Right((Ok(()), _)) => {}
             Either::Right((Err(error), _)) => {
@@ -31,7 +32,7 @@ pub async fn serve(listener: Listener, endpoint: impl Into<Endpoint>) -> io::Res
             }
         }
     }
-    drop((file, acceptor));
+    drop(listening);
     hub.closed().await;
     Ok(())
 }
