@@ -22,8 +22,7 @@ impl Capture {
         let options = Options::parse(options)?;
         let capture = dynamic::Capture::new(options.dialect_name()?, sender(&options)?)
             .with_established(options.flag("established"));
-        let max_frame = options.count("maxFrame", MAX_SIZE)?;
-        Ok(Self(max_frame.into_iter().fold(capture, dynamic::Capture::with_max_frame)))
+        Ok(Self(options.max_frame()?.into_iter().fold(capture, dynamic::Capture::with_max_frame)))
     }
 
     pub fn handle_input(&mut self, bytes: &[u8]) {

@@ -13,15 +13,17 @@ use crate::time;
 
 /// No size may be set above this. A frame is held several times over on its way to JavaScript, and
 /// running out of a module's 4 GiB traps.
-pub const MAX_SIZE: usize = 128 << 20;
+pub const MAX_SIZE: usize = 64 << 20;
+
+/// Griffon's CBOR is read through a tree, in which one byte can take 72.
+const MAX_GRIFFON_FRAME: usize = 16 << 20;
 
 /// Reading a body recurses, and running out of stack traps.
 const MAX_DEPTH: usize = 512;
 
 type Setter<T> = (&'static str, fn(Config, T) -> Config);
 
-const SIZES: [Setter<usize>; 7] = [
-    ("maxFrame", Config::with_max_frame),
+const SIZES: [Setter<usize>; 6] = [
     ("maxHeader", Config::with_max_header),
     ("maxBatch", Config::with_max_batch),
     ("maxInFlight", Config::with_max_in_flight),
@@ -83,7 +85,8 @@ impl Options {
     }
 
     pub fn config(&self) -> Result<Config, Thrown> {
-        let mut config = Config::default();
+        let mut config =
+            self.max_frame()?.into_iter().fold(Config::default(), Config::with_max_frame);
         for (name, set) in SIZES {
             config = self.count(name, MAX_SIZE)?.into_iter().fold(config, set);
         }
@@ -114,6 +117,11 @@ impl Options {
         })
     }
 
+    pub fn max_frame(&self) -> Result<Option<usize>, Thrown> {
+        let is_griffon = self.dialect_name()? == DialectName::Griffon;
+        self.count("maxFrame", if is_griffon { MAX_GRIFFON_FRAME } else { MAX_SIZE })
+    }
+
     pub fn text(&self, name: &str) -> Result<Option<String>, Thrown> {
         self.read(name, "a string")
     }
@@ -122,7 +130,7 @@ impl Options {
         self.0.get(name).is_some_and(|value| value.as_str() == "true")
     }
 
-    pub fn count(&self, name: &str, max: usize) -> Result<Option<usize>, Thrown> {
+    fn count(&self, name: &str, max: usize) -> Result<Option<usize>, Thrown> {
         let Some(value) = self.0.get(name) else { return Ok(None) };
         let count = value.as_str().parse().ok().filter(|count| *count <= max);
         let wrong = || bad_argument(format_args!("`{name}` is a whole number from 0 to {max}"));

@@ -5,7 +5,7 @@ import { InputError, SendError, messageOf } from "./errors.js";
 import { stringify } from "./json.js";
 
 /** The module traps if it runs out of memory. This is also the highest that `maxFrame` goes. */
-const MAX_TEXT = 128 << 20;
+const MAX_TEXT = 64 << 20;
 
 /** Bytes go in by pieces of this size, so that the module's limits apply before it copies more. */
 const PIECE = 1 << 20;
@@ -16,7 +16,7 @@ export function badArgument(name: string, wanted: string): InputError {
 
 export function text(name: string, value: unknown): string {
   if (typeof value === "string" && value.length <= MAX_TEXT) return value;
-  throw badArgument(name, "a string of at most 128 MiB");
+  throw badArgument(name, "a string of at most 64 MiB");
 }
 
 export function bytes(name: string, value: unknown): Uint8Array {

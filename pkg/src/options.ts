@@ -19,7 +19,7 @@ export type Dialect = (typeof dialects)[number];
 export type Side = "client" | "server";
 
 /**
- * A connection's dialect, limits and timeouts. Sizes are in bytes, and at most 128 MiB. Times are in
+ * A connection's dialect, limits and timeouts. Sizes are in bytes, and at most 64 MiB. Times are in
  * milliseconds, and `Infinity` turns a timeout off.
  */
 export interface ConnectionOptions {
@@ -34,7 +34,7 @@ export interface ConnectionOptions {
   /** What our hello says that we offer. */
   capabilities?: readonly string[] | undefined;
 
-  /** The largest payload of a frame, both ways. The default is the dialect's own. */
+  /** The largest payload, both ways: by default the dialect's own. In Griffon, at most 16 MiB. */
   maxFrame?: number | undefined;
   /** The largest `Content-Length` header block. The default is 8 KiB. */
   maxHeader?: number | undefined;
