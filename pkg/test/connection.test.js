@@ -281,6 +281,23 @@ test("no bytes trap the module", () => {
   }
 });
 
+test("a CBOR frame of nothing but arrays takes a few times its size, and no more", () => {
+  const maxFrame = 4 << 20;
+  const { client, server } = ends({ dialect: "hail-cbor", maxFrame });
+  client.call("m", "x".repeat(maxFrame - 64), 0);
+
+  // In place of the text, an array of chains of arrays. It has no end, so it is read and refused.
+  const bytes = client.output();
+  const chain = Buffer.from([...Array(100).fill(0x81), 0]);
+  const body = Buffer.from(bytes.buffer, bytes.indexOf("x".charCodeAt(0), 20) - 5);
+  body.fill(chain, 1)[0] = 0x9f;
+  const before = load().memory.buffer.byteLength;
+  server.handleInput(bytes, 0);
+  assert.deepEqual(drain(server), []);
+  assert.match(Buffer.from(server.output()).toString(), /bad_params/);
+  assert.ok(load().memory.buffer.byteLength - before < 10 * maxFrame);
+});
+
 test("the deepest body that can be allowed does not exhaust the stack", () => {
   const params = JSON.parse("[".repeat(500) + "]".repeat(500));
   for (const dialect of ["hail", "lsp", "jsonrpc"]) {

@@ -12,6 +12,7 @@ use serde::ser::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;
 
+use super::transcode::Transcoder;
 use crate::codec::tree::Tree;
 use crate::codec::{Body, CodecError, Format, MAX_DEPTH, json};
 use crate::failure::{Code, Failure, FailureKind};
@@ -283,7 +284,11 @@ impl<'de> Deserialize<'de> for Json {
     fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
         match reader.is_human_readable() {
             true => Box::<RawValue>::deserialize(reader).map(|raw| Self::compact(raw.get())),
-            false => Self::from_value(&Tree::deserialize(reader)?).map_err(D::Error::custom),
+            false => {
+                let mut text = Vec::new();
+                reader.deserialize_any(Transcoder(&mut text))?;
+                String::from_utf8(text).map(Self).map_err(D::Error::custom)
+            }
         }
     }
 }

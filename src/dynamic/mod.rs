@@ -23,6 +23,7 @@ mod json;
 mod name;
 #[cfg(test)]
 mod tests;
+mod transcode;
 
 pub use any::AnyDialect;
 pub use capture::{Capture, Encoder, Field, Meaning, Recogniser, Record};
