@@ -24,7 +24,7 @@ pub(super) struct Tap {
 #[derive(Debug)]
 enum Reader {
     Known(Box<Capture>),
-    Custom(Decoder),
+    Custom(Box<Decoder>),
 }
 
 impl Tap {
@@ -33,7 +33,7 @@ impl Tap {
     }
 
     pub(super) fn custom(framing: Framing) -> Self {
-        Self::new(Reader::Custom(Decoder::new(framing.with_max_frame(usize::MAX))))
+        Self::new(Reader::Custom(Decoder::new(framing.with_max_frame(usize::MAX)).into()))
     }
 
     fn new(reader: Reader) -> Self {

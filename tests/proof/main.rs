@@ -1,5 +1,6 @@
 //! The guarantees, checked on random schedules. `docs/guarantees.md` says how.
 
+mod edges;
 mod engine;
 mod finds;
 mod model;

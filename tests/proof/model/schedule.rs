@@ -345,6 +345,9 @@ impl Schedule {
             );
             assert_eq!(end.conn.incoming_calls(), 0);
             assert_eq!(end.events_seen, peer.events_sent, "events went missing");
+            let (read, written) = (end.conn.counters(), peer.conn.counters());
+            assert_eq!(read.frames_received, written.frames_sent);
+            assert_eq!(read.bytes_received, written.bytes_sent);
             assert!(!end.awaits_writable, "a sender was blocked and never woken");
         }
     }

@@ -1,0 +1,167 @@
+//! Edges that random schedules pass over without looking, as mutation testing showed.
+
+use hailwire::codec::Format;
+use hailwire::dialect::jsonrpc::JsonRpc;
+use hailwire::dialect::shepherd::Shepherd;
+use hailwire::dialect::yerd::Yerd;
+use hailwire::dialect::{Link, Outgoing, Rules};
+use hailwire::frame::{Decoder, Frame, Framing};
+use hailwire::{
+    Batch, CloseReason, Config, Connection, Dialect, Event, Hail, ProtocolError, SendError, Side,
+    Timer,
+};
+
+use crate::support::{Pair, T0, events, next_call, secs};
+
+#[test]
+fn items_that_are_read_and_not_yet_credited_still_fill_the_window() {
+    let configs = [Config::default().with_stream_window(10_000), Config::default()];
+    let mut pair = Pair::open_with(Hail::json(), configs);
+    pair.client.call("list", &(), T0).unwrap();
+    pair.upstream();
+    let call = next_call(&mut pair.server);
+    pair.server.send_item(call.id(), &"x".repeat(4000), T0).unwrap();
+    let item = pair.downstream();
+    assert!(matches!(events(&mut pair.client)[..], [Event::Item { .. }]));
+
+    // The third crosses the limit, which is allowed, and the fourth is past it.
+    (0..3).for_each(|_| pair.client.handle_input(&item, T0));
+    pair.client.close("", T0);
+    assert!(matches!(pair.client.close_reason(), Some(CloseReason::Protocol(_))));
+}
+
+#[test]
+fn a_body_may_be_made_of_bytes_from_outside_its_frame() {
+    struct Elsewhere;
+    impl Dialect for Elsewhere {
+        fn rules(&self, _: Side) -> Rules {
+            Rules::new("elsewhere", Framing::lines(), Format::Json)
+        }
+
+        fn decode(&mut self, frame: &Frame, link: &mut Link) -> Result<(), ProtocolError> {
+            // One lies below the heap, and the other above it.
+            for bytes in [b"1", &std::hint::black_box([b'2'])] {
+                link.notification(frame, "n", link.body(frame, Format::Json, bytes));
+            }
+            Ok(())
+        }
+
+        fn encode(&mut self, message: Outgoing<'_>, _: &mut Vec<u8>) -> Result<(), SendError> {
+            Err(message.unsupported())
+        }
+    }
+    let mut conn = Connection::server(Elsewhere, Config::default(), T0);
+    conn.handle_input(b"\n", T0);
+    let [Event::Open, Event::Notification(a), Event::Notification(b)] = &events(&mut conn)[..]
+    else {
+        panic!("expected two events");
+    };
+    assert_eq!((a.decode(), b.decode()), (Ok(1), Ok(2)));
+}
+
+#[test]
+fn frames_are_equal_if_their_bytes_and_places_are() {
+    let frames = || {
+        let mut decoder = Decoder::new(Framing::lines());
+        decoder.handle_input(b"a\na\n");
+        [(); 2].map(|()| decoder.poll_frame().unwrap().unwrap())
+    };
+    assert_eq!(frames(), frames());
+    assert_ne!(frames()[0], frames()[1]);
+}
+
+#[test]
+fn a_handler_has_the_whole_close_timeout_after_a_failed_write() {
+    let mut pair = Pair::open(JsonRpc::new());
+    pair.client.call("work", &(), T0).unwrap();
+    pair.upstream();
+    next_call(&mut pair.server);
+    pair.server.handle_write_error("broken", T0);
+    pair.server.handle_eof(T0);
+    assert!(pair.server.timers().any(|timer| timer == (Timer::Close, T0 + secs(5))));
+}
+
+#[test]
+fn of_two_clean_ends_or_two_faults_the_first_is_the_reason() {
+    let busy = || {
+        let mut pair = Pair::open(JsonRpc::new());
+        pair.client.call("work", &(), T0).unwrap();
+        pair.upstream();
+        next_call(&mut pair.server);
+        pair.server
+    };
+    let mut conn = busy();
+    conn.handle_eof(T0);
+    conn.abort(T0);
+    assert_eq!(conn.close_reason(), Some(&CloseReason::PeerClosed));
+
+    let mut conn = busy();
+    conn.handle_read_error("first", T0);
+    conn.notify("unread", &(), T0).unwrap();
+    conn.handle_timeout(T0 + secs(60));
+    assert_eq!(conn.close_reason(), Some(&CloseReason::Transport("first".into())));
+}
+
+#[test]
+fn a_closing_end_with_no_handler_running_sends_nothing_new() {
+    let mut pair = Pair::open(JsonRpc::new());
+    pair.client.call("pending", &(), T0).unwrap();
+    pair.client.close("", T0);
+    assert_eq!(pair.client.call("new", &(), T0), Err(SendError::Closed(CloseReason::Local)));
+
+    let mut pair = Pair::open(JsonRpc::new());
+    pair.client.notify("unsent", &(), T0).unwrap();
+    pair.client.handle_eof(T0);
+    assert_eq!(pair.client.notify("new", &(), T0), Err(SendError::Closed(CloseReason::PeerClosed)));
+}
+
+#[test]
+fn events_are_refused_where_the_peer_would_not_expect_them() {
+    let outcome = Pair::open(Yerd::new()).server.notify("note", &(), T0);
+    assert_eq!(outcome, Err(SendError::Unsupported("events from this end")));
+    let outcome = Pair::open(Shepherd::new()).server.notify("note", &(), T0);
+    assert_eq!(outcome, Err(SendError::NotSubscribed));
+}
+
+#[test]
+fn a_batch_may_reach_each_limit_and_not_pass_it() {
+    for (config, setting) in [
+        (Config::default().with_max_batch(2), "max_batch"),
+        (Config::default().with_max_in_flight(2), "max_in_flight"),
+    ] {
+        let send = |calls| {
+            let batch = (0..calls).fold(Batch::new(), |batch, _| batch.call("work", &()));
+            Connection::client(JsonRpc::new(), config.clone(), T0).call_batch(
+                &batch,
+                Default::default(),
+                T0,
+            )
+        };
+        assert!(send(1).is_ok() && send(2).is_ok());
+        assert!(
+            matches!(send(3), Err(SendError::OverLimit { setting: named, .. }) if named == setting)
+        );
+    }
+}
+
+#[test]
+fn a_few_unsent_pongs_do_not_stop_an_end_reading() {
+    let mut pair =
+        Pair::open_with(Hail::json(), [Config::default(), Config::default().with_max_output(1)]);
+    (0..100).for_each(|_| pair.client.ping(T0).unwrap());
+    pair.upstream();
+    assert_eq!((pair.server.poll_event(), pair.server.wants_input()), (None, true));
+}
+
+#[test]
+fn a_ping_that_is_a_call_gives_a_pong_and_counts_against_the_rate() {
+    let limited = Config::default().with_rate_limit(1, secs(1));
+    let mut pair = Pair::open_with(Yerd::new(), [Config::default(), limited]);
+    for refused in [0, 1] {
+        pair.client.ping(T0).unwrap();
+        pair.upstream();
+        pair.downstream();
+        assert_eq!(events(&mut pair.client), [Event::Pong(secs(0))]);
+        assert_eq!(pair.server.counters().calls_refused, refused);
+    }
+}
