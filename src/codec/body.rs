@@ -18,7 +18,7 @@ use crate::text::{self, Shown};
 pub struct Body {
     bytes: Bytes,
     format: Format,
-    pub(super) max_depth: u16,
+    pub(crate) max_depth: u16,
 }
 
 impl Body {

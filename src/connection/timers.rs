@@ -39,6 +39,21 @@ pub enum Timer {
 }
 
 impl Timer {
+    /// The timer's stable name, such as `peer_call`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Handshake => "handshake",
+            Self::Call => "call",
+            Self::PeerCall => "peer_call",
+            Self::Silence => "silence",
+            Self::Ping => "ping",
+            Self::Stall => "stall",
+            Self::Idle => "idle",
+            Self::Close => "close",
+            Self::Trim => "trim",
+        }
+    }
+
     /// Timers that are due together fire in this order.
     const ALL: [Self; 9] = [
         Self::Handshake,

@@ -8,7 +8,7 @@ use core::time::Duration;
 
 use super::capture::vrift::to_json;
 use super::{DialectName, Json, UnknownDialect};
-use crate::codec::{Body, CodecError};
+use crate::codec::{Body, CodecError, Format};
 use crate::dialect::griffon::Griffon;
 use crate::dialect::jsonrpc::JsonRpc;
 use crate::dialect::lsp::Lsp;
@@ -174,7 +174,7 @@ impl AnyDialect {
             }
             _ => return Ok(()),
         };
-        *body = Body::from(json);
+        *body = Body::received(Format::Json, Body::from(json).into_bytes(), body.max_depth);
         Ok(())
     }
 }

@@ -23,6 +23,11 @@ impl Block {
         limit: usize,
     ) -> Measured {
         let window = bytes.get(..max_header).unwrap_or(bytes);
+        if *scanned == 0
+            && let Some((header, size)) = usual(window).filter(|(_, size)| *size <= limit)
+        {
+            return Ok(Some(Extent::counted(header, size)));
+        }
         while let Some(at) = memchr::memchr(b'\n', window.get(*scanned..).unwrap_or_default()) {
             *scanned += at + 1;
             match window.get(self.line..*scanned).unwrap_or_default() {
@@ -74,12 +79,31 @@ fn bad(reason: &'static str) -> FrameErrorKind {
 
 /// Puts the header in front of the payload, whose size is known only once it is written.
 #[inline(never)]
-pub(super) fn seal(out: &mut Vec<u8>, start: usize, size: u32) {
+pub(super) fn seal(out: &mut Vec<u8>, start: usize, mut size: u32) {
+    const NAME: &[u8] = b"Content-Length: ";
+    let mut header = *b"Content-Length: 4294967295\r\n\r\n";
+    let digits = size.checked_ilog10().unwrap_or(0) as usize + 1;
+    let header = header.get_mut(..NAME.len() + digits + 4).unwrap_or_default();
+    let mut backwards = header.iter_mut().rev();
+    b"\n\r\n\r".iter().zip(&mut backwards).for_each(|(byte, place)| *place = *byte);
+    for place in backwards.take(digits) {
+        (*place, size) = (b'0' + (size % 10) as u8, size / 10);
+    }
     let end = out.len();
-    out.extend_from_slice(b"Content-Length: ");
-    let places = (0..=size.checked_ilog10().unwrap_or(0)).rev();
-    out.extend(places.map(|place| b'0' + (size / 10u32.pow(place) % 10) as u8));
-    out.extend_from_slice(b"\r\n\r\n");
-    let header = out.len() - end;
-    out.get_mut(start..).unwrap_or_default().rotate_right(header);
+    out.extend_from_slice(header);
+    out.copy_within(start..end, start + header.len());
+    out.get_mut(start..start + header.len()).into_iter().for_each(|to| to.copy_from_slice(header));
+}
+
+/// The sizes of the header block and the payload, if the block is whole and as most peers write it.
+#[inline]
+fn usual(bytes: &[u8]) -> Option<(usize, usize)> {
+    let mut rest = bytes.strip_prefix(b"Content-Length: ")?;
+    let mut size = None;
+    for _ in 0..9 {
+        let [digit @ b'0'..=b'9', after @ ..] = rest else { break };
+        (size, rest) = (Some(size.unwrap_or(0) * 10 + usize::from(digit - b'0')), after);
+    }
+    let [b'\r', b'\n', b'\r', b'\n', payload @ ..] = rest else { return None };
+    Some((bytes.len() - payload.len(), size?))
 }

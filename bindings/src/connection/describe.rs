@@ -2,7 +2,7 @@
 
 use hailwire::dialect::Liveness;
 use hailwire::dynamic::Json;
-use hailwire::{Counters, Hello, State, Timer};
+use hailwire::{Counters, Hello, State};
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use super::Connection;
@@ -46,7 +46,7 @@ impl Connection {
             .with("outgoingCalls", &self.engine.outgoing_calls())
             .with("incomingCalls", &self.engine.incoming_calls())
             .with_some("roundTrip", self.engine.round_trip())
-            .with("timers", &timers.fold(Object::new(), |all, (it, at)| all.with(name(it), &at)))
+            .with("timers", &timers.fold(Object::new(), |all, (it, at)| all.with(it.name(), &at)))
             .with("counters", &counters(self.engine.counters()))
             .finish()
     }
@@ -58,20 +58,6 @@ fn hello(hello: &Hello) -> Object {
         .with_some("version", hello.version.map(u64::from))
         .with("capabilities", &hello.capabilities)
         .with("body", &hello.body.decode::<Json>().unwrap_or_default())
-}
-
-fn name(timer: Timer) -> &'static str {
-    match timer {
-        Timer::Handshake => "handshake",
-        Timer::Call => "call",
-        Timer::PeerCall => "peer_call",
-        Timer::Silence => "silence",
-        Timer::Ping => "ping",
-        Timer::Stall => "stall",
-        Timer::Idle => "idle",
-        Timer::Close => "close",
-        _ => "trim",
-    }
 }
 
 fn counters(counters: Counters) -> Object {

@@ -289,3 +289,15 @@ fn failure_has_a_json_form() {
         assert!(json(bad).to_failure().is_err(), "{bad}");
     }
 }
+
+#[test]
+fn translated_body_keeps_the_configured_depth() {
+    let config = Config::default().with_max_depth(200);
+    let mut server = Connection::server(AnyDialect::new(DialectName::Ndjson), config, NOW);
+    let deep = format!(r#""a":{}{}"#, "[".repeat(150), "]".repeat(150));
+    let line = format!("{{\"type\":\"request\",\"id\":1,\"command\":{{\"type\":\"m\",{deep}}}}}\n");
+    server.handle_input(line.as_bytes(), NOW);
+    assert_eq!(server.poll_event(), Some(Event::Open));
+    let Some(Event::Call(call)) = server.poll_event() else { panic!() };
+    assert_eq!(call.decode::<Json>().unwrap().as_str(), format!("{{{deep}}}"));
+}
