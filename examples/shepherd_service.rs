@@ -27,7 +27,7 @@ fn router(hub: &Hub) -> Router<Hub> {
         }
         Ok(reply)
     });
-    router.require("reload_config", Role::Admin)
+    router.require_name("reload_config", Role::Admin)
 }
 
 fn main() -> io::Result<()> {

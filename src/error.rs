@@ -298,6 +298,7 @@ impl From<CodecError> for Failure {
 
 #[cfg(feature = "std")]
 mod io {
+    use std::any::Any;
     use std::io::{Error, ErrorKind};
 
     use super::*;
@@ -331,6 +332,18 @@ mod io {
         }
     }
 
+    impl Failure {
+        fn io_kind(&self) -> ErrorKind {
+            match self.kind() {
+                FailureKind::Forbidden => ErrorKind::PermissionDenied,
+                FailureKind::UnknownMethod => ErrorKind::Unsupported,
+                FailureKind::BadParams => ErrorKind::InvalidInput,
+                FailureKind::TimedOut => ErrorKind::TimedOut,
+                _ => ErrorKind::Other,
+            }
+        }
+    }
+
     impl From<CloseReason> for Error {
         fn from(reason: CloseReason) -> Self {
             Self::new(reason.io_kind(), reason)
@@ -350,9 +363,11 @@ mod io {
                 CallError::Closed(reason) => reason.io_kind(),
                 CallError::NotSent(error) => error.io_kind(),
                 CallError::BadReply(_) => ErrorKind::InvalidData,
-                CallError::Failed(_) | CallError::Rejected(_) | CallError::Cancelled => {
-                    ErrorKind::Other
+                CallError::Failed(error) => {
+                    (error as &dyn Any).downcast_ref().map_or(ErrorKind::Other, Failure::io_kind)
                 }
+                CallError::Rejected(failure) => failure.io_kind(),
+                CallError::Cancelled => ErrorKind::Other,
             };
             Self::new(kind, error)
         }

@@ -17,10 +17,10 @@ use crate::text::Escaped;
 /// let failure = hailwire::Failure::new("disk full").with_code(28).with_data(&["/srv"]);
 /// assert_eq!(failure.to_string(), "disk full (28)");
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Failure(Box<Details>);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 struct Details {
     kind: FailureKind,
     code: Option<Code>,
@@ -210,6 +210,23 @@ impl Failure {
     }
 }
 
+impl fmt::Display for FailureKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Short, since this is what `?` in `main` prints.
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut failure = f.debug_tuple("Failure");
+        failure.field(&self.kind()).field(&self.message());
+        self.code().into_iter().for_each(|code| _ = failure.field(code));
+        self.data().into_iter().for_each(|data| _ = failure.field(data));
+        failure.finish()
+    }
+}
+
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Escaped(self.message()).fmt(f)?;
@@ -219,14 +236,20 @@ impl fmt::Display for Failure {
 
 impl core::error::Error for Failure {}
 
-impl From<&str> for Failure {
-    fn from(message: &str) -> Self {
-        Self::new(message)
-    }
+/// These let a handler use `?`. For any other error there is `.map_err(Failure::new)`.
+macro_rules! from_display {
+    ($($source:ty),*) => {$(
+        impl From<$source> for Failure {
+            fn from(source: $source) -> Self {
+                Self::new(source)
+            }
+        }
+    )*};
 }
-
-impl From<String> for Failure {
-    fn from(message: String) -> Self {
-        Self::new(message)
-    }
-}
+from_display!(
+    &str,
+    String,
+    serde_json::Error,
+    Box<dyn core::error::Error>,
+    Box<dyn core::error::Error + Send + Sync>
+);

@@ -123,15 +123,19 @@ pub use adapter::futures_io;
 pub use adapter::net::{Address, Listener, ListenerOptions};
 #[cfg(feature = "tokio")]
 pub use adapter::tokio;
+#[doc(inline)]
 pub use codec::Body;
 pub use connection::{
     Batch, CallId, CallOptions, Config, Connection, Counters, Event, State, Timer,
 };
+#[doc(inline)]
 pub use dialect::{Call, Dialect, Hail, Hello, IncomingId, Notification, Side};
 pub use error::{CallError, CloseReason, ProtocolError, ProtocolErrorKind, SendError};
 pub use failure::{Code, Failure, FailureKind};
+#[doc(inline)]
 pub use hub::Hub;
-pub use method::{Callable, Method, MethodError, Streaming, Topic, usage};
+pub use method::{Callable, Declaration, Method, MethodError, Streaming, Topic, usage};
+#[doc(inline)]
 pub use service::{Context, Endpoint, Peer, Role, Router};
 pub use time::Instant;
 

@@ -35,6 +35,13 @@ pub struct Topic<P> {
     types: PhantomData<fn(P)>,
 }
 
+/// A [`Method`], [`Streaming`] or [`Topic`].
+#[diagnostic::on_unimplemented(note = "`Router::require_name` takes a plain name")]
+pub trait Declaration: usage::Sealed {
+    /// The name on the wire.
+    fn declared_name(&self) -> &'static str;
+}
+
 macro_rules! declaration {
     ($name:ident<$($param:ident),*>) => {
         impl<$($param),*> $name<$($param),*> {
@@ -61,8 +68,8 @@ macro_rules! declaration {
             }
         }
 
-        impl<$($param),*> AsRef<str> for $name<$($param),*> {
-            fn as_ref(&self) -> &str {
+        impl<$($param),*> Declaration for $name<$($param),*> {
+            fn declared_name(&self) -> &'static str {
                 self.name
             }
         }

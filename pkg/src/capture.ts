@@ -68,6 +68,14 @@ export interface DecodeOptions {
   maxFrame?: number | undefined;
 }
 
+/** One set of options serves `decode`, `recognise` and `encode`. */
+const OPTIONS: Record<keyof DecodeOptions, true> = {
+  dialect: true,
+  from: true,
+  established: true,
+  maxFrame: true,
+};
+
 /**
  * The JSON text of each decoded frame. A JavaScript value forgets that `2.0` is not `2`, and moves
  * members whose names are numbers, so an unchanged frame is encoded from this.
@@ -82,8 +90,9 @@ const originals = new WeakMap<object, string>();
  */
 export function* decode(bytes: Uint8Array, options: DecodeOptions): Generator<Frame, undefined> {
   const input = check.bytes("bytes", bytes);
-  check.options(options);
-  const text = check.options({ ...options, dialect: options.dialect ?? only(input, options) });
+  check.options(options, OPTIONS);
+  const dialect = options.dialect ?? only(input, options);
+  const text = check.options({ ...options, dialect }, OPTIONS);
   load();
   const capture = attempt(() => new bindings.Capture(text));
 
@@ -122,14 +131,14 @@ const RECOGNISE_WITHIN = 32 << 20;
 /** The dialects in which the start of a stream makes sense, best first. */
 export function recognise(bytes: Uint8Array, options: { from: Side }): Dialect[] {
   const start = check.bytes("bytes", bytes).subarray(0, RECOGNISE_WITHIN);
-  const text = check.options(options);
+  const text = check.options(options, OPTIONS);
   load();
   return parse(attempt(() => bindings.recognise(start, text))) as Dialect[];
 }
 
 /** The inverse of `decode`, byte for byte for a frame that came from there unchanged. */
 export function encode(frames: Iterable<FrameInput>, options: EncodeOptions): Uint8Array {
-  const text = check.options(options);
+  const text = check.options(options, OPTIONS);
   const given = check.list("frames", frames);
   load();
   const encoder = attempt(() => new bindings.Encoder(text));

@@ -84,8 +84,10 @@ export function transport(value: unknown): void {
 }
 
 /** JSON has no `Infinity`, which is how a timeout is turned off. */
-export function options(given: unknown): string {
+export function options(given: unknown, known: Record<string, true>): string {
   if (typeof given !== "object" || given === null) throw badArgument("options", "an object");
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn(known, name));
+  if (unknown !== undefined) throw badArgument(unknown, "not an option");
   const finite = (value: unknown) => (value === Infinity ? Number.MAX_VALUE : value);
   const each = (object: object, change: (value: unknown) => unknown) =>
     Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));

@@ -13,7 +13,7 @@ import {
 } from "./errors.js";
 import type { ConnectionEvent, Counters, Hello, State, Timer } from "./event.js";
 import { parse } from "./json.js";
-import type { ConnectionOptions, Side } from "./options.js";
+import { CONNECTION_OPTIONS, type ConnectionOptions, type Side } from "./options.js";
 import { Polled } from "./polled.js";
 import { stage } from "./staged.js";
 import { bindings, load } from "./wasm.js";
@@ -69,7 +69,7 @@ export class Connection {
   }
 
   private constructor(side: Side, options: ConnectionOptions, now: number) {
-    const text = check.options(options);
+    const text = check.options(options, CONNECTION_OPTIONS);
     load();
     this.side = side;
     this.#engine = attempt(() => new bindings.Connection(side, text, check.time(now)));

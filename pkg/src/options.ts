@@ -69,3 +69,27 @@ export interface ConnectionOptions {
   /** Takes at most `calls` of the peer's calls in each `window`. The default is the dialect's. */
   rateLimit?: { calls: number; window: number } | false | undefined;
 }
+
+/** The names, for refusing a misspelt one. The type keeps this in step with the interface. */
+export const CONNECTION_OPTIONS: Record<keyof ConnectionOptions, true> = {
+  dialect: true,
+  name: true,
+  versions: true,
+  hello: true,
+  capabilities: true,
+  maxFrame: true,
+  maxHeader: true,
+  maxDepth: true,
+  maxBatch: true,
+  maxInFlight: true,
+  maxOutput: true,
+  maxBacklog: true,
+  streamWindow: true,
+  handshakeTimeout: true,
+  callTimeout: true,
+  stallTimeout: true,
+  closeTimeout: true,
+  idleTimeout: true,
+  heartbeat: true,
+  rateLimit: true,
+};

@@ -25,7 +25,7 @@ export interface Trace {
 /** Runs a scenario on a virtual clock. The same scenario and seed give the same trace everywhere. */
 export function simulate(scenario: Scenario | ScenarioName, options: SimulateOptions = {}): Trace {
   const given = typeof scenario === "string" ? readyScenario(scenario) : scenario;
-  check.options(options);
+  check.options(options, { dialect: true, seed: true });
   const { dialect, seed } = options;
   const text = check.body({
     ...given,

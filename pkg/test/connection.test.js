@@ -160,6 +160,7 @@ test("a bad option is named", () => {
     { maxDepth: 1e4 },
     { callTimeout: NaN },
     { heartbeat: { interval: 1 } },
+    { dialetc: "lsp" },
   ];
   for (const [at, name] of [
     "dialect",
@@ -167,6 +168,7 @@ test("a bad option is named", () => {
     "maxDepth",
     "callTimeout",
     "timeout",
+    "dialetc",
   ].entries()) {
     assert.throws(() => Connection.client(bad[at], 0), {
       code: "bad_argument",

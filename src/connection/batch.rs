@@ -49,7 +49,7 @@ impl core::fmt::Debug for Batch<'_> {
 
 impl Connection {
     /// Sends calls and events in one frame, and gives the calls' ids in order. Each call ends by
-    /// itself, with its own [`Event::Reply`].
+    /// itself, with its own [`Event::Reply`](crate::Event::Reply).
     ///
     /// # Errors
     /// As for [`call`](Self::call), and if the dialect has no batches or this one is empty or over

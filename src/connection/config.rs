@@ -14,7 +14,7 @@ use crate::frame::Framing;
 ///     .with_call_timeout(Duration::from_secs(120))
 ///     .with_max_frame(64 << 20);
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Config {
     max_frame: Option<usize>,
     max_header: Option<usize>,
@@ -37,7 +37,7 @@ pub struct Config {
     pub(crate) number: u64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Choice<T> {
     AsTheDialectSays,
     Off,

@@ -8,10 +8,11 @@ use core::time::Duration;
 
 use bytes::Bytes;
 
-use crate::codec::{Body, CodecError, Decode, Encode};
+use crate::codec::{Body, CodecError, Decode, DecodeOwned, Encode};
 use crate::error::{ProtocolError, SendError};
 use crate::failure::Failure;
 use crate::frame::Frame;
+use crate::method::Topic;
 use crate::time::Instant;
 
 /// A call's id as it is on the wire.
@@ -184,6 +185,12 @@ impl Notification {
     /// As for [`Body::decode`].
     pub fn decode<'a, T: Decode<'a>>(&'a self) -> Result<T, CodecError> {
         self.body.decode()
+    }
+
+    /// Reads the content as `topic` declares it, or gives `None` if this is another event.
+    pub fn decode_as<P: DecodeOwned>(&self, topic: Topic<P>) -> Option<Result<P, CodecError>> {
+        (topic.name().is_empty() || topic.name() == self.method())
+            .then(|| self.body.decode_declared())
     }
 
     /// The whole message, on a wire whose envelope says more than the name, as shepherd's does.

@@ -44,6 +44,11 @@ use crate::frame::Frame;
 /// One wire protocol. Each connection owns a value of its own, which may keep state.
 ///
 /// `examples/custom_dialect.rs` is a whole one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is neither a dialect nor an endpoint that fits here",
+    note = "a router goes in `Endpoint::new(dialect).with_router(router)`",
+    note = "an endpoint with a local router needs `tokio::attach` or the futures-io adapter"
+)]
 pub trait Dialect: Send + 'static {
     /// What this `side` of the wire can do. It is asked at the start, and again after
     /// [`Link::open`] and [`Link::restart`].

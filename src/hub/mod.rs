@@ -54,6 +54,13 @@ pub enum AdmitError {
     ShuttingDown,
 }
 
+#[cfg(feature = "std")]
+impl From<AdmitError> for std::io::Error {
+    fn from(error: AdmitError) -> Self {
+        Self::new(std::io::ErrorKind::ConnectionRefused, error)
+    }
+}
+
 impl Hub {
     /// A hub with no clients.
     pub fn new(config: HubConfig) -> Self {

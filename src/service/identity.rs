@@ -31,7 +31,7 @@ impl fmt::Display for ClientId {
 }
 
 /// The process at the other end of a Unix socket, as it was when the connection was made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Credentials {
     /// Its effective user.

@@ -45,7 +45,7 @@ impl Drop for Owner {
 /// Calling and notifying.
 impl Peer {
     /// Calls a [`Method`](crate::Method) and gives its result. With a plain name in its place, the
-    /// result is an undecoded [`Body`].
+    /// result is an undecoded [`Body`]. Any items that the peer streams are passed over.
     ///
     /// It waits for room if too much is in flight, and that wait counts against the timeout.
     ///
@@ -69,6 +69,7 @@ impl Peer {
     }
 
     /// Calls a [`Streaming`](crate::Streaming) method. The timeout bounds each wait for an item.
+    /// In a dialect with no streams this is an ordinary call, and gives no items.
     ///
     /// # Errors
     /// If the call cannot be sent. How it ends comes through the stream.

@@ -2,6 +2,8 @@
 
 use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
+use alloc::format;
+use alloc::string::ToString;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
@@ -10,9 +12,9 @@ use super::context::{Context, ItemSender};
 use super::identity::Role;
 use super::job::{Request, Started, Task, finish};
 use super::peer::Peer;
-use crate::codec::{DecodeOwned, Encode};
-use crate::failure::Failure;
-use crate::method::{Method, MethodError, Streaming, Topic};
+use crate::codec::{CodecError, DecodeOwned, Encode};
+use crate::failure::{Failure, FailureKind};
+use crate::method::{Declaration, Method, MethodError, Streaming, Topic};
 
 /// Maps methods and events to their handlers, which share a state `S`.
 ///
@@ -133,6 +135,17 @@ impl<S> LocalRouter<S> {
     }
 }
 
+impl<S, T: Threading> Clone for Router<S, T> {
+    /// The clone shares the state.
+    fn clone(&self) -> Self {
+        Self {
+            state: self.state.clone(),
+            handlers: self.handlers.clone(),
+            index: self.index.clone(),
+        }
+    }
+}
+
 impl Default for Router {
     fn default() -> Self {
         Self::new()
@@ -140,12 +153,20 @@ impl Default for Router {
 }
 
 impl<S, T: Threading> Router<S, T> {
-    /// Lets only peers with at least `role` use a method or event, given by its declaration or its
-    /// name. Others get an error reply, and the handler does not run. With
-    /// [`Method::any`] it sets the role for every name that has none of its own.
+    /// Lets only peers with at least `role` use a method or an event. Others get an error reply,
+    /// and the handler does not run. With [`Method::any`] it sets the role for every name that has
+    /// none of its own.
     #[must_use]
-    pub fn require(mut self, method: impl AsRef<str>, role: Role) -> Self {
-        self.index.roles.insert(method.as_ref().into(), role);
+    pub fn require(self, declaration: impl Declaration, role: Role) -> Self {
+        self.require_name(declaration.declared_name(), role)
+    }
+
+    /// Like [`require`](Self::require), for one of the names that a [`Method::any`] route takes.
+    /// Nothing checks the spelling, so prefer to require the higher role of that whole route and
+    /// lower it here for the names that are safe.
+    #[must_use]
+    pub fn require_name(mut self, name: &str, role: Role) -> Self {
+        self.index.roles.insert(name.into(), role);
         self
     }
 
@@ -176,13 +197,27 @@ fn prepare<S, P: DecodeOwned>(
     match request.body().decode_declared() {
         Ok(params) => Some((Context { peer: peer.clone(), state: state.clone(), request }, params)),
         Err(error) => {
-            if let Request::Event(event) = &request {
-                peer.shared.core.lock().report_dropped(event, &error);
-            }
-            finish::<(), Failure>(peer, request.call_id(), Err(error.into()));
+            let outcome = match &request {
+                Request::Call(call) => Err(misfit(call.method(), &error)),
+                Request::Event(event) => {
+                    peer.shared.core.lock().report_dropped(event, &error);
+                    Ok(())
+                }
+            };
+            finish(peer, request.call_id(), outcome);
             None
         }
     }
+}
+
+/// Where bodies name themselves, a route's parameters may be an enum of every method. A name that
+/// it lacks is then an unknown method, which serde tells only by its wording.
+#[cold]
+fn misfit(method: &str, error: &CodecError) -> Failure {
+    if error.to_string().starts_with(&format!("unknown variant `{method}`")) {
+        return Failure::unknown_method(method);
+    }
+    Failure::of(FailureKind::BadParams, format_args!("bad parameters for `{method}`: {error}"))
 }
 
 /// The two kinds of router differ only in their bounds, which cannot be made generic.

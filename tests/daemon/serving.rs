@@ -92,9 +92,7 @@ fn peer_with_unknown_credentials_is_a_guest() {
     let address = listener.address().unwrap();
     let _daemon = Running::start(SERVERS[1], listener);
     let outcome = blocking::connect(address, client()).unwrap().call(RELOAD, &());
-    assert!(
-        matches!(outcome, Err(CallError::Failed(failure)) if failure.kind() == FailureKind::Forbidden)
-    );
+    assert_eq!(io::Error::from(outcome.unwrap_err()).kind(), ErrorKind::PermissionDenied);
 }
 
 #[test]

@@ -54,7 +54,7 @@ fn yerd_mixes_own_types_with_the_catalogue() {
 fn shepherd_routes_the_whole_catalogue_and_refuses_in_the_daemons_words() {
     use shepherd::*;
     let router =
-        Router::new().require("reload_config", Role::Admin).on(COMMAND, |context, command| {
+        Router::new().require_name("reload_config", Role::Admin).on(COMMAND, |context, command| {
             let Command::SetMute { muted } = command else {
                 return Err(Error::new(ErrorCode::NoActiveSession, "No active session"));
             };
@@ -124,4 +124,13 @@ fn griffon_announces_the_routers_functions() {
     assert_eq!(client.call(JOIN, &("a".into(), "b".into())), Ok(Output::success("ab")));
     assert_eq!(client.call("wade", &()).unwrap().decode(), Ok(Output::success("")));
     assert_eq!(client.call(WADE, &()), Ok(()));
+}
+
+#[test]
+fn tag_that_the_catalogue_lacks_is_an_unknown_method() {
+    let router = Router::new().on(yerd::REQUEST, |_, _| Ok(yerd::Response::Ok));
+    let (client, _server) = connect(yerd::Yerd::new(), router);
+    let message = |name| client.call(name, &()).unwrap_err().to_string();
+    assert_eq!(message("nope"), "unsupported request (internal)");
+    assert!(message("link").starts_with("bad parameters for `link`: missing field `name`"));
 }

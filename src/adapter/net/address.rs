@@ -1,5 +1,7 @@
+use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::string::{String, ToString};
 use std::{fmt, format, io};
 
@@ -7,8 +9,8 @@ use crate::text::Escaped;
 
 /// Where a server listens.
 ///
-/// As text it is `tcp:HOST:PORT`, `unix:PATH`, or a bare path.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// As text it is `tcp:HOST:PORT`, `unix:PATH`, a bare `IP:PORT`, or a bare path.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Address {
     /// A Unix socket.
@@ -27,9 +29,18 @@ impl Address {
 impl From<&str> for Address {
     fn from(text: &str) -> Self {
         match text.strip_prefix("tcp:") {
-            Some(host) => Self::Tcp(host.into()),
+            Some(host) => Self::Tcp(host.trim_start_matches("//").into()),
+            None if text.parse::<SocketAddr>().is_ok() => Self::Tcp(text.into()),
             None => Self::Unix(text.strip_prefix("unix:").unwrap_or(text).into()),
         }
+    }
+}
+
+impl FromStr for Address {
+    type Err = Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Infallible> {
+        Ok(text.into())
     }
 }
 
@@ -59,5 +70,24 @@ impl fmt::Display for Address {
             Self::Unix(path) => write!(f, "unix:{}", Escaped(&path.to_string_lossy())),
             Self::Tcp(host) => write!(f, "tcp:{}", Escaped(host)),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_is_read_as_people_write_it() {
+        let read = ["tcp:h:1", "tcp://h:1", "127.0.0.1:0", "[::1]:7", "a.sock", "unix:127.0.0.1:0"];
+        let meant = [
+            "tcp:h:1",
+            "tcp:h:1",
+            "tcp:127.0.0.1:0",
+            "tcp:[::1]:7",
+            "unix:a.sock",
+            "unix:127.0.0.1:0",
+        ];
+        assert_eq!(read.map(|text| Address::from(text).to_string()), meant);
     }
 }
