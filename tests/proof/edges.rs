@@ -6,9 +6,10 @@ use hailwire::dialect::shepherd::Shepherd;
 use hailwire::dialect::yerd::Yerd;
 use hailwire::dialect::{Link, Outgoing, Rules};
 use hailwire::frame::{Decoder, Frame, Framing};
+use hailwire::sim::{Fault, Simulation};
 use hailwire::{
-    Batch, CloseReason, Config, Connection, Dialect, Event, Hail, ProtocolError, SendError, Side,
-    Timer,
+    Batch, CallError, CloseReason, Config, Connection, Dialect, Endpoint, Event, Failure, Hail,
+    ProtocolError, SendError, Side, Timer,
 };
 
 use crate::support::{Pair, T0, events, next_call, secs};
@@ -164,4 +165,32 @@ fn a_ping_that_is_a_call_gives_a_pong_and_counts_against_the_rate() {
         assert_eq!(events(&mut pair.client), [Event::Pong(secs(0))]);
         assert_eq!(pair.server.counters().calls_refused, refused);
     }
+}
+
+#[test]
+fn a_batch_whose_errors_cannot_fit_a_frame_gets_one_error() {
+    let configs = [Config::default(), Config::default().with_max_frame(300)];
+    let mut pair = Pair::open_with(JsonRpc::new(), configs);
+    let batch = (0..5).fold(Batch::new(), |batch, _| batch.call("work", &()));
+    pair.client.call_batch(&batch, Default::default(), T0).unwrap();
+    pair.upstream();
+    for _ in 0..5 {
+        let call = next_call(&mut pair.server);
+        pair.server.fail(call.id(), &Failure::new("x".repeat(200)), T0).unwrap();
+    }
+    let reply: serde_json::Value = serde_json::from_slice(pair.server.output()).unwrap();
+    assert!(reply["id"].is_null() && reply["error"].is_object(), "{reply}");
+}
+
+#[test]
+fn waiting_for_a_slot_counts_against_the_timeout() {
+    let mut sim = Simulation::new(0);
+    let client = Endpoint::new(JsonRpc::new()).with_config(Config::default().with_max_in_flight(1));
+    let (client, server) = sim.connect(client, JsonRpc::new());
+    sim.apply(&server, Fault::Freeze);
+    let first = client.peer().with_timeout(secs(10));
+    sim.spawn(async move { first.call("first", &()).await });
+    sim.advance(secs(0)).unwrap();
+    let second = sim.run(client.peer().call("second", &())).unwrap();
+    assert_eq!((second, sim.now()), (Err(CallError::TimedOut(secs(30))), T0 + secs(30)));
 }
