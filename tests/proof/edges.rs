@@ -2,6 +2,7 @@
 
 use hailwire::codec::Format;
 use hailwire::dialect::jsonrpc::JsonRpc;
+use hailwire::dialect::lsp::Lsp;
 use hailwire::dialect::shepherd::Shepherd;
 use hailwire::dialect::yerd::Yerd;
 use hailwire::dialect::{Link, Outgoing, Rules};
@@ -193,4 +194,25 @@ fn waiting_for_a_slot_counts_against_the_timeout() {
     sim.advance(secs(0)).unwrap();
     let second = sim.run(client.peer().call("second", &())).unwrap();
     assert_eq!((second, sim.now()), (Err(CallError::TimedOut(secs(30))), T0 + secs(30)));
+}
+
+#[test]
+fn a_transport_that_fails_during_a_close_is_the_reason() {
+    let mut pair = Pair::open(JsonRpc::new());
+    pair.client.call("pending", &(), T0).unwrap();
+    pair.client.close("", T0);
+    pair.client.handle_read_error("reset", T0);
+    assert_eq!(pair.client.close_reason(), Some(&CloseReason::Transport("reset".into())));
+}
+
+#[test]
+fn a_close_that_runs_out_of_time_with_everything_sent_is_clean() {
+    let mut pair = Pair::open(Lsp::new());
+    pair.client.call("pending", &(), T0).unwrap();
+    pair.client.close("", T0);
+    while let Some(at) = pair.client.poll_timeout() {
+        pair.client.consume_output(usize::MAX, T0);
+        pair.client.handle_timeout(at);
+    }
+    assert_eq!(pair.client.close_reason(), Some(&CloseReason::Local));
 }
