@@ -23,6 +23,8 @@ class Contender:
     @property
     def share(self):
         """How much of a round's seconds it gets. With no socket and one thread, a rate is steadier."""
+        if self.program == "node":
+            return 4  # The compiler is still improving the code in the first seconds.
         return 0.5 if self.group in ("memory", "growth") else 1
 
 
