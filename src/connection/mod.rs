@@ -56,8 +56,8 @@ use crate::time::Instant;
 /// - `poll_*`, [`output`](Self::output) and [`wants_input`](Self::wants_input) say what it needs;
 /// - the rest are getters.
 ///
-/// Any input or command may produce output, events or a new timeout, so look at all three before
-/// you sleep. The [crate's front page](crate) shows the whole loop.
+/// Any input or command may produce output, events or a new timeout, and so may polling for an
+/// event. Look at the events, then the output, then the timeout before you sleep. The [crate's front page](crate) shows the whole loop.
 pub struct Connection {
     dialect: Box<dyn Dialect>,
     rules: Rules,

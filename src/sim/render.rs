@@ -243,19 +243,9 @@ pub(super) fn status(conn: &Connection, frozen: bool) -> String {
     let mut json = format!(r#""state":"{state}","frozen":{frozen},"unsent":{unsent},"#);
     let (outgoing, incoming) = (conn.outgoing_calls(), conn.incoming_calls());
     _ = write!(json, r#""outgoing_calls":{outgoing},"incoming_calls":{incoming},"timers":["#);
-    for (timer, at) in conn.timers() {
-        let name = match timer {
-            Timer::Handshake => "handshake",
-            Timer::Call => "call",
-            Timer::PeerCall => "peer_call",
-            Timer::Silence => "silence",
-            Timer::Ping => "ping",
-            Timer::Stall => "stall",
-            Timer::Idle => "idle",
-            Timer::Close => "close",
-            // Housekeeping, which has no bearing on the protocol.
-            Timer::Trim => continue,
-        };
+    // Trimming is housekeeping, which has no bearing on the protocol.
+    for (timer, at) in conn.timers().filter(|(timer, _)| *timer != Timer::Trim) {
+        let name = timer.name();
         separate(&mut json);
         _ = write!(json, r#"{{"name":"{name}","at_us":{}}}"#, micros(at));
     }
