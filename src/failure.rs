@@ -179,7 +179,7 @@ impl Failure {
 
     /// Attaches data that is encoded already.
     #[must_use]
-    pub fn with_body(mut self, data: Body) -> Self {
+    pub fn with_encoded_data(mut self, data: Body) -> Self {
         self.0.data = Some(data);
         self
     }

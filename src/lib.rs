@@ -130,7 +130,9 @@ pub use connection::{
 };
 #[doc(inline)]
 pub use dialect::{Call, Dialect, Hail, Hello, IncomingId, Notification, Side};
-pub use error::{CallError, CloseReason, ProtocolError, ProtocolErrorKind, SendError};
+pub use error::{
+    CallError, CloseReason, ProtocolError, ProtocolErrorKind, SendError, TransportError,
+};
 pub use failure::{Code, Failure, FailureKind};
 #[doc(inline)]
 pub use hub::Hub;

@@ -1,6 +1,7 @@
 //! What a connection tells its driver.
 
 use alloc::collections::VecDeque;
+use core::fmt;
 use core::time::Duration;
 
 use crate::codec::Body;
@@ -15,6 +16,12 @@ pub struct CallId(pub(super) u64);
 impl From<CallId> for u64 {
     fn from(id: CallId) -> Self {
         id.0
+    }
+}
+
+impl fmt::Display for CallId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
     }
 }
 
@@ -59,6 +66,23 @@ pub enum Event {
 }
 
 impl Event {
+    /// The event's stable name, such as `reply`.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Open => "open",
+            Self::Call(_) => "call",
+            Self::Cancelled(_) => "cancelled",
+            Self::Reply { .. } => "reply",
+            Self::Item { .. } => "item",
+            Self::Notification(_) => "notification",
+            Self::Lost(_) => "lost",
+            Self::Pong(_) => "pong",
+            Self::Writable => "writable",
+            Self::Skipped(_) => "skipped",
+            Self::Closed(_) => "closed",
+        }
+    }
+
     #[cold]
     pub(super) fn unshare(&mut self) {
         match self {
@@ -130,6 +154,24 @@ pub enum State {
     Closing,
     /// Nothing more will be read or written.
     Closed,
+}
+
+impl State {
+    /// The state's stable name, such as `opening`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Opening => "opening",
+            Self::Open => "open",
+            Self::Closing => "closing",
+            Self::Closed => "closed",
+        }
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
 }
 
 /// What a connection has done so far.

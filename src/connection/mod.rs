@@ -43,7 +43,7 @@ use self::machines::turns::{Place, Turns};
 use self::receive::Pace;
 pub use self::timers::Timer;
 use crate::dialect::{Dialect, Hello, IncomingId, Link, Rules, Side};
-use crate::error::CloseReason;
+use crate::error::{CloseReason, TransportError};
 use crate::frame::{Decoder, Framing};
 use crate::time::Instant;
 
@@ -57,7 +57,8 @@ use crate::time::Instant;
 /// - the rest are getters.
 ///
 /// Any input or command may produce output, events or a new timeout, and so may polling for an
-/// event. Look at the events, then the output, then the timeout before you sleep. The [crate's front page](crate) shows the whole loop.
+/// event. Look at the events, then the output, then the timeout before you sleep. The
+/// [crate's front page](crate) shows the whole loop.
 pub struct Connection {
     dialect: Box<dyn Dialect>,
     rules: Rules,
@@ -227,15 +228,15 @@ impl Connection {
     }
 
     /// Reading has failed. This is [`handle_eof`](Self::handle_eof) with another reason.
-    pub fn handle_read_error(&mut self, error: impl fmt::Display, now: Instant) {
-        self.end_transport_input(CloseReason::Transport(alloc::format!("{error}")), now);
+    pub fn handle_read_error(&mut self, error: impl Into<TransportError>, now: Instant) {
+        self.end_transport_input(CloseReason::Transport(error.into()), now);
     }
 
     /// Writing has failed. The output is dropped, but go on reading: what the peer sent before it
     /// went, such as a refusal or a last reply, is still delivered.
-    pub fn handle_write_error(&mut self, error: impl fmt::Display, now: Instant) {
+    pub fn handle_write_error(&mut self, error: impl Into<TransportError>, now: Instant) {
         self.advance(now);
-        self.break_output(CloseReason::Transport(alloc::format!("{error}")));
+        self.break_output(CloseReason::Transport(error.into()));
         self.settle();
     }
 

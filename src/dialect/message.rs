@@ -59,6 +59,12 @@ impl fmt::Debug for IncomingId {
     }
 }
 
+impl fmt::Display for IncomingId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.number.fmt(f)
+    }
+}
+
 impl From<IncomingId> for u64 {
     fn from(id: IncomingId) -> Self {
         id.number

@@ -156,7 +156,7 @@ fn read_failure(frame: &Frame, error: &Body, link: &Link) -> Failure {
     };
     let data = data.map(|data| link.body(frame, Format::Json, data.get().as_bytes()));
     let failure = Failure::of(kind.unwrap_or(FailureKind::Application), message)
-        .with_body(data.unwrap_or_else(|| error.clone()));
+        .with_encoded_data(data.unwrap_or_else(|| error.clone()));
     code.into_iter().fold(failure, Failure::with_code)
 }
 

@@ -1,5 +1,6 @@
 //! What a dialect states about its wire.
 
+use core::fmt;
 use core::ops::RangeInclusive;
 
 use crate::codec::{Format, MAX_DEPTH};
@@ -22,6 +23,20 @@ impl Side {
             Self::Client => Self::Server,
             Self::Server => Self::Client,
         }
+    }
+
+    /// `client` or `server`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Client => "client",
+            Self::Server => "server",
+        }
+    }
+}
+
+impl fmt::Display for Side {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
     }
 }
 

@@ -86,7 +86,7 @@ impl Json {
             let code = code.ok_or_else(|| wrong("have an integer or a string as its `code`"))?;
             failure = failure.with_code(code);
         }
-        Ok(self.get("data").into_iter().map(Body::from).fold(failure, Failure::with_body))
+        Ok(self.get("data").into_iter().map(Body::from).fold(failure, Failure::with_encoded_data))
     }
 
     /// The text, with only the escapes that JSON requires.

@@ -8,7 +8,8 @@ use alloc::vec::Vec;
 use core::fmt::{self, Write};
 
 use super::trace::{Entry, Happening, Trace};
-use crate::connection::{Connection, Event, State, Timer};
+use crate::connection::{Connection, Event, Timer};
+use crate::dialect::Side;
 use crate::dynamic::{Json, Meaning, Record};
 use crate::text::{self, Escaped, Shown};
 use crate::time::Instant;
@@ -98,7 +99,7 @@ impl Trace {
     }
 
     fn name(&self, end: usize) -> String {
-        let side = if end.is_multiple_of(2) { "client" } else { "server" };
+        let side = if end.is_multiple_of(2) { Side::Client } else { Side::Server }.name();
         if self.ends > 2 { format!("{side} {}", end / 2) } else { side.into() }
     }
 
@@ -161,7 +162,7 @@ fn summary(what: &Happening, frames: &[Sighting]) -> String {
         }
         Happening::Received { frame, damaged: true } => format!("{} (damaged)", label(*frame)),
         Happening::Event(event) => clip(&describe(event), LONG),
-        Happening::State(state) => state_name(*state).into(),
+        Happening::State(state) => state.name().into(),
         Happening::Fault(fault) => fault.to_string(),
         Happening::Note(note) => clip(note, LONG),
     }
@@ -172,11 +173,11 @@ fn describe(event: &Event) -> String {
         Event::Open => "the handshake is done".into(),
         Event::Call(call) => format!("handles {}", call.method()),
         Event::Cancelled(_) => "the peer's call needs no reply any more".into(),
-        Event::Reply { id, result: Ok(_) } => format!("call {} has its result", u64::from(*id)),
+        Event::Reply { id, result: Ok(_) } => format!("call {id} has its result"),
         Event::Reply { id, result: Err(error) } => {
-            format!("call {} failed: {error}", u64::from(*id))
+            format!("call {id} failed: {error}")
         }
-        Event::Item { id, .. } => format!("call {} has an item", u64::from(*id)),
+        Event::Item { id, .. } => format!("call {id} has an item"),
         Event::Notification(notification) => format!("event {}", notification.method()),
         Event::Lost(count) => format!("{count} events were lost"),
         Event::Pong(round_trip) => format!("round trip {round_trip:?}"),
@@ -208,9 +209,9 @@ fn write_members(json: &mut String, what: &Happening) -> fmt::Result {
             write!(json, r#""received","frame":{frame},"damaged":{damaged}"#)
         }
         Happening::Event(event) => {
-            write!(json, r#""event","event":"{}","ok":{}"#, event_name(event), is_ok(event))
+            write!(json, r#""event","event":"{}","ok":{}"#, event.name(), is_ok(event))
         }
-        Happening::State(state) => write!(json, r#""state","state":"{}""#, state_name(*state)),
+        Happening::State(state) => write!(json, r#""state","state":"{}""#, state.name()),
         Happening::Fault(fault) => write!(json, r#""fault","fault":"{}""#, fault.name()),
         Happening::Note(_) => json.write_str(r#""note""#),
     }
@@ -239,7 +240,7 @@ fn write_record(json: &mut String, record: &Record) -> fmt::Result {
 
 /// How a connection stands, as members of a JSON object.
 pub(super) fn status(conn: &Connection, frozen: bool) -> String {
-    let (state, unsent) = (state_name(conn.state()), conn.output().len());
+    let (state, unsent) = (conn.state().name(), conn.output().len());
     let mut json = format!(r#""state":"{state}","frozen":{frozen},"unsent":{unsent},"#);
     let (outgoing, incoming) = (conn.outgoing_calls(), conn.incoming_calls());
     _ = write!(json, r#""outgoing_calls":{outgoing},"incoming_calls":{incoming},"timers":["#);
@@ -262,31 +263,6 @@ pub(super) fn separate(json: &mut String) {
 /// A method's name as a JSON string of bounded length.
 pub(super) fn short_name(method: &str) -> Json {
     quoted(&clip(method, SHORT))
-}
-
-fn event_name(event: &Event) -> &'static str {
-    match event {
-        Event::Open => "open",
-        Event::Call(_) => "call",
-        Event::Cancelled(_) => "cancelled",
-        Event::Reply { .. } => "reply",
-        Event::Item { .. } => "item",
-        Event::Notification(_) => "notification",
-        Event::Lost(_) => "lost",
-        Event::Pong(_) => "pong",
-        Event::Writable => "writable",
-        Event::Skipped(_) => "skipped",
-        Event::Closed(_) => "closed",
-    }
-}
-
-fn state_name(state: State) -> &'static str {
-    match state {
-        State::Opening => "opening",
-        State::Open => "open",
-        State::Closing => "closing",
-        State::Closed => "closed",
-    }
 }
 
 fn quoted(text: &str) -> Json {

@@ -69,6 +69,13 @@ pub enum Halt {
     Spinning,
 }
 
+#[cfg(feature = "std")]
+impl From<Halt> for std::io::Error {
+    fn from(halt: Halt) -> Self {
+        Self::other(halt)
+    }
+}
+
 impl Simulation {
     /// An empty world at time zero. `seed` fixes all that is random in it.
     pub fn new(seed: u64) -> Self {

@@ -345,5 +345,23 @@ fn stream_that_panics_closes_its_connection() {
     }
     let client =
         blocking::client(blocking::Stream::split(Broken, std::io::sink()), plain(patient()));
-    assert_eq!(client.unwrap().closed(), CloseReason::Transport("the stream panicked".into()));
+    let failure = std::io::Error::other("the stream panicked");
+    assert_eq!(client.unwrap().closed(), CloseReason::Transport(failure.into()));
+}
+
+#[test]
+fn failed_stream_keeps_its_error_kind_and_its_words_stay_text() {
+    use std::io::{Error, ErrorKind};
+
+    struct Unplugged;
+    impl std::io::Read for Unplugged {
+        fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+            Err(Error::new(ErrorKind::NetworkDown, "no \x1b[2Jcarrier"))
+        }
+    }
+    let stream = blocking::Stream::split(Unplugged, std::io::sink());
+    let client = blocking::client(stream, plain(patient())).unwrap();
+    let error = Error::from(client.call(BOUNCE, &1).unwrap_err());
+    assert_eq!(error.kind(), ErrorKind::NetworkDown);
+    assert_eq!(error.to_string(), r"the transport failed: no \u{1b}[2Jcarrier");
 }

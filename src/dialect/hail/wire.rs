@@ -143,5 +143,5 @@ pub(crate) fn read_failure(head: &[u8], data: Body) -> Result<Failure, CodecErro
         (failure, Some(WireCode::Name(name))) => failure.with_code(name),
         (failure, None) => failure,
     };
-    Ok(if data.is_empty() { failure } else { failure.with_body(data) })
+    Ok(if data.is_empty() { failure } else { failure.with_encoded_data(data) })
 }

@@ -160,7 +160,7 @@ impl Profile {
         let message = scan::unquote(message).unwrap_or(Cow::Borrowed(message));
         let failure = Failure::of(self.kind(code), message).with_code(code);
         Some(match data {
-            Some(data) => failure.with_body(envelope::body(data, frame, link)),
+            Some(data) => failure.with_encoded_data(envelope::body(data, frame, link)),
             None => failure,
         })
     }

@@ -36,7 +36,7 @@ pub(super) fn read(err: &Body) -> Result<Failure, CodecError> {
         Some(ErrorCode::InternalError) => FailureKind::Internal,
         _ => FailureKind::Application,
     };
-    Ok(error.to_failure(kind).with_body(err.clone()))
+    Ok(error.to_failure(kind).with_encoded_data(err.clone()))
 }
 
 pub(super) fn translate(failure: &Failure, unknown_codes: bool) -> Coded<'_> {

@@ -49,7 +49,7 @@ pub(super) fn read(reply: &Body) -> Result<Failure, CodecError> {
         Some(ErrorCode::Internal) => FailureKind::Internal,
         _ => FailureKind::Application,
     };
-    Ok(error.to_failure(kind).with_body(reply.clone()))
+    Ok(error.to_failure(kind).with_encoded_data(reply.clone()))
 }
 
 pub(super) fn translate(failure: &Failure, unknown_codes: bool) -> Coded<'_> {

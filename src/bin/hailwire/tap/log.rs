@@ -170,15 +170,15 @@ impl Log {
     /// The start of a line: when, on which connection, and which way.
     fn stamp(&self, from: Side) -> String {
         let time = humantime::format_rfc3339_micros(SystemTime::now()).to_string();
-        let (name, arrow, colour) = match from {
-            Side::Client => ("client", "client >", AnsiColor::Cyan),
-            Side::Server => ("server", "server <", AnsiColor::Green),
+        let (arrow, colour) = match from {
+            Side::Client => ("client >", AnsiColor::Cyan),
+            Side::Server => ("server <", AnsiColor::Green),
         };
         let (number, style) = (self.number, colour.on_default());
         let style = if self.has_colour { style } else { Style::new() };
         match self.format {
             TapFormat::Json => {
-                format!(r#"{{"time":"{time}","connection":{number},"from":"{name}""#)
+                format!(r#"{{"time":"{time}","connection":{number},"from":"{from}""#)
             }
             TapFormat::Text => {
                 let time_of_day = time.split_once('T').map_or(&*time, |(_, time)| time);

@@ -1,11 +1,16 @@
 //! Errors, sorted by what they end: one operation, one call, or the connection.
 
+#[cfg(feature = "std")]
+mod io;
+mod transport;
+
 use alloc::boxed::Box;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::fmt;
 use core::time::Duration;
 
+pub use self::transport::TransportError;
 use crate::codec::{CodecError, CodecErrorKind};
 use crate::failure::{Failure, FailureKind};
 use crate::frame::{EncodeError, Frame, FrameError};
@@ -147,9 +152,9 @@ pub enum CloseReason {
     /// This end could not write a message that the wire cannot do without.
     #[error("this end could not write a required message: {0}")]
     Unsendable(Box<SendError>),
-    /// Reading or writing failed, with this message.
+    /// Reading or writing failed.
     #[error("the transport failed: {0}")]
-    Transport(String),
+    Transport(TransportError),
 }
 
 impl CloseReason {
@@ -293,106 +298,5 @@ impl From<SendError> for Failure {
 impl From<CodecError> for Failure {
     fn from(error: CodecError) -> Self {
         Self::of(FailureKind::BadParams, error)
-    }
-}
-
-#[cfg(feature = "std")]
-mod io {
-    use std::any::Any;
-    use std::io::{Error, ErrorKind};
-
-    use super::*;
-
-    impl CloseReason {
-        fn io_kind(&self) -> ErrorKind {
-            match self {
-                Self::Frame(_) | Self::Protocol(_) | Self::Flooded(_) => ErrorKind::InvalidData,
-                Self::PeerClosed | Self::Goodbye(_) => ErrorKind::UnexpectedEof,
-                Self::Local | Self::Switched => ErrorKind::NotConnected,
-                Self::Refused(_) => ErrorKind::ConnectionRefused,
-                Self::HandshakeTimeout(_)
-                | Self::HeartbeatTimeout(_)
-                | Self::IdleTimeout(_)
-                | Self::CloseTimeout(_)
-                | Self::Stalled(_) => ErrorKind::TimedOut,
-                Self::Unsendable(error) => error.io_kind(),
-                Self::Lagged(_) | Self::Transport(_) => ErrorKind::ConnectionAborted,
-            }
-        }
-    }
-
-    impl SendError {
-        fn io_kind(&self) -> ErrorKind {
-            match self {
-                Self::Blocked { .. } => ErrorKind::WouldBlock,
-                Self::Closed(reason) => reason.io_kind(),
-                Self::Unsupported(_) => ErrorKind::Unsupported,
-                _ => ErrorKind::InvalidInput,
-            }
-        }
-    }
-
-    impl Failure {
-        fn io_kind(&self) -> ErrorKind {
-            match self.kind() {
-                FailureKind::Forbidden => ErrorKind::PermissionDenied,
-                FailureKind::UnknownMethod => ErrorKind::Unsupported,
-                FailureKind::BadParams => ErrorKind::InvalidInput,
-                FailureKind::TimedOut => ErrorKind::TimedOut,
-                _ => ErrorKind::Other,
-            }
-        }
-    }
-
-    impl From<CloseReason> for Error {
-        fn from(reason: CloseReason) -> Self {
-            Self::new(reason.io_kind(), reason)
-        }
-    }
-
-    impl From<SendError> for Error {
-        fn from(error: SendError) -> Self {
-            Self::new(error.io_kind(), error)
-        }
-    }
-
-    impl<E: fmt::Debug + fmt::Display + Send + Sync + 'static> From<CallError<E>> for Error {
-        fn from(error: CallError<E>) -> Self {
-            let kind = match &error {
-                CallError::TimedOut(_) => ErrorKind::TimedOut,
-                CallError::Closed(reason) => reason.io_kind(),
-                CallError::NotSent(error) => error.io_kind(),
-                CallError::BadReply(_) => ErrorKind::InvalidData,
-                CallError::Failed(error) => {
-                    (error as &dyn Any).downcast_ref().map_or(ErrorKind::Other, Failure::io_kind)
-                }
-                CallError::Rejected(failure) => failure.io_kind(),
-                CallError::Cancelled => ErrorKind::Other,
-            };
-            Self::new(kind, error)
-        }
-    }
-
-    macro_rules! invalid_data {
-        ($($error:ty),*) => {$(
-            impl From<$error> for Error {
-                fn from(error: $error) -> Self {
-                    Self::new(ErrorKind::InvalidData, error)
-                }
-            }
-        )*};
-    }
-    invalid_data!(FrameError, ProtocolError, CodecError);
-
-    impl From<EncodeError> for Error {
-        fn from(error: EncodeError) -> Self {
-            Self::new(ErrorKind::InvalidInput, error)
-        }
-    }
-
-    impl From<Error> for Failure {
-        fn from(error: Error) -> Self {
-            Self::new(error)
-        }
     }
 }
