@@ -34,20 +34,25 @@ impl Hub {
         &self,
         topic: T,
         body: &P,
-        filter: impl FnMut(&Peer) -> bool,
+        mut filter: impl FnMut(&Peer) -> bool,
     ) -> Result<usize, SendError>
     where
         P: Encode + ?Sized,
         T: Callable<P, usage::Notify>,
     {
-        let mut clients = self.clients();
-        clients.retain(filter);
-        self.send_to(&clients, topic.wire_name(), &Once { value: body, bodies: RefCell::default() })
+        let body = Once { value: body, bodies: RefCell::default() };
+        self.send_where(topic.wire_name(), &body, &mut filter)
     }
 
-    fn send_to(&self, clients: &[Peer], name: &str, body: &dyn Encode) -> Result<usize, SendError> {
+    fn send_where(
+        &self,
+        name: &str,
+        body: &dyn Encode,
+        filter: &mut dyn FnMut(&Peer) -> bool,
+    ) -> Result<usize, SendError> {
+        let audience = self.0.roster.lock().audience();
         let (mut sent, mut refused) = (0, Vec::new());
-        for peer in clients {
+        for peer in audience.iter().filter(|peer| filter(peer)) {
             let mut core = peer.shared.core.lock();
             if core.conn.state() != State::Open || !core.conn.is_subscribed() {
                 continue;

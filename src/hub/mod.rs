@@ -35,11 +35,35 @@ struct Inner {
 struct Roster {
     /// `None` for a client that is admitted and whose connection has yet to start.
     clients: BTreeMap<ClientId, Option<Peer>>,
+    /// The connected ones as of the last broadcast, until one comes or goes.
+    audience: Option<Arc<[Peer]>>,
     admitted: u64,
     /// The goodbye, once shutting down.
     shutdown: Option<String>,
     watchers: BTreeMap<u64, Waker>,
     watches: u64,
+}
+
+impl Roster {
+    fn connected(&self) -> impl Iterator<Item = Peer> {
+        self.clients.values().flatten().cloned()
+    }
+
+    /// What a broadcast goes through with the roster unlocked.
+    fn audience(&mut self) -> Arc<[Peer]> {
+        let audience = self.audience.take().unwrap_or_else(|| self.connected().collect());
+        self.audience.insert(audience).clone()
+    }
+
+    fn seat(&mut self, id: ClientId, peer: Peer) {
+        self.audience = None;
+        self.clients.insert(id, Some(peer));
+    }
+
+    fn unseat(&mut self, id: ClientId) -> Option<Peer> {
+        self.audience = None;
+        self.clients.remove(&id).flatten()
+    }
 }
 
 /// Why a hub did not admit a client.
@@ -89,7 +113,7 @@ impl Hub {
 
     /// The connected clients, oldest first.
     pub fn clients(&self) -> Vec<Peer> {
-        self.0.roster.lock().clients.values().flatten().cloned().collect()
+        self.0.roster.lock().connected().collect()
     }
 
     /// One client, to call it, send it an event or close it.
@@ -147,7 +171,7 @@ impl Hub {
     }
 
     fn leave(&self, id: ClientId) {
-        let Some(Some(peer)) = self.0.roster.lock().clients.remove(&id) else { return };
+        let Some(peer) = self.0.roster.lock().unseat(id) else { return };
         let reason = peer.shared.core.lock().conn.close_reason().cloned();
         self.report(HubEvent::Disconnected {
             peer: &peer,
@@ -197,7 +221,7 @@ impl Seat for Membership {
     fn occupy(&mut self, peer: &Peer) {
         let goodbye = {
             let mut roster = self.hub.0.roster.lock();
-            roster.clients.insert(self.id, Some(peer.clone()));
+            roster.seat(self.id, peer.clone());
             roster.shutdown.clone()
         };
         self.hub.report(HubEvent::Connected { peer });

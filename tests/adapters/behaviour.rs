@@ -204,3 +204,18 @@ pub fn observer_that_panics_harms_nothing(pairing: Pairing) {
     assert_eq!(run!(client, call(DIVIDE, &(6, 3))), Ok(2));
     assert_eq!(run!(client, close()), CloseReason::Local);
 }
+
+pub fn result_that_panics_when_dropped_is_still_the_reply(pairing: Pairing) {
+    #[derive(serde::Serialize)]
+    struct Brittle(u32);
+    impl Drop for Brittle {
+        fn drop(&mut self) {
+            std::panic::resume_unwind(Box::new(()))
+        }
+    }
+
+    let router = Router::new().on(Method::<u32, _>::new("bounce"), |_, n| Ok(Brittle(n)));
+    let (client, _server) =
+        connect(pairing, plain(patient()), plain(patient()).with_router(router));
+    (0..3).for_each(|n| assert_eq!(run!(client, call(BOUNCE, &n)), Ok(n)));
+}

@@ -52,6 +52,7 @@ suite! {
         dropping_the_client_delivers_its_last_event_and_closes,
         refused_handshake_gives_its_reason,
         observer_that_panics_harms_nothing,
+        result_that_panics_when_dropped_is_still_the_reply,
     ]
     faults: [
         handlers_that_fill_every_slot_can_still_call_back,

@@ -114,3 +114,26 @@ fn broadcast_passes_over_clients_whose_dialect_has_no_events() {
         [hailwire::State::Open; 2]
     );
 }
+
+#[test]
+fn broadcast_follows_clients_as_they_come_and_go() {
+    let (hub, endpoint) = (Hub::default(), Endpoint::new(Lsp::new().without_handshake()));
+    let join =
+        || Session::new(Side::Server, hub.admit(&endpoint, None).unwrap(), hailwire::Instant::ZERO);
+    let audience = || {
+        let mut ids = String::new();
+        let sent = hub.broadcast_where("a", &(), |peer| {
+            ids += &peer.identity().client.unwrap().to_string();
+            true
+        });
+        assert_eq!(sent, Ok(ids.len()));
+        ids
+    };
+    assert_eq!(audience(), "");
+    let first = join();
+    assert_eq!(audience(), "1");
+    let _second = join();
+    assert_eq!(audience(), "12");
+    drop(first);
+    assert_eq!(audience(), "2");
+}

@@ -157,3 +157,32 @@ fn hub_observer_that_panics_stops_no_listener_and_keeps_no_seat() {
         }
     }
 }
+
+#[test]
+fn client_gives_up_its_seat_while_the_handler_of_its_event_still_runs() {
+    for serve in SERVERS {
+        let (directory, hub) = (tempdir().unwrap(), Hub::default());
+        let path = directory.path().join("s");
+        let (_release, released) = smol::channel::bounded::<()>(1);
+        let router = Router::with_state(released)
+            .on_event_async(NEWS, |cx, _| async move { _ = cx.state().recv().await });
+        let listener = Listener::bind(&path).unwrap().with_hub(&hub);
+        let endpoint = client().with_router(router);
+        let _daemon = Running(hub.clone(), Some(thread::spawn(move || serve(listener, endpoint))));
+        let peer = blocking::connect(&path, client()).unwrap();
+        peer.notify(NEWS, &"bye".into()).unwrap();
+        peer.close();
+        eventually(|| hub.clients().is_empty());
+    }
+}
+
+#[tokio::test]
+async fn dropping_the_serve_future_removes_the_socket() {
+    let directory = tempdir().unwrap();
+    let path = directory.path().join("s");
+    let mut serving = Box::pin(hailwire::tokio::serve(Listener::bind(&path).unwrap(), client()));
+    assert!(smol::future::poll_once(&mut serving).await.is_none());
+    assert!(path.exists());
+    drop(serving);
+    assert!(!path.exists());
+}
