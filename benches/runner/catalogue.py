@@ -1,6 +1,6 @@
 """What is measured, and what is hoped of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 
@@ -15,10 +15,11 @@ class Contender:
     label: str
     role: str = "hailwire"
     units: float = 1  # in one call: megabytes, bytes or deliveries, where the rate is not in calls
+    one_core: bool = False  # whether client and server share one, instead of having one each
 
     @property
     def name(self):
-        return f"{self.stem}-{self.size}"
+        return f"{self.stem}-{'one-core-' * self.one_core}{self.size}"
 
     @property
     def share(self):
@@ -30,7 +31,7 @@ class Contender:
 
 @dataclass(frozen=True)
 class Ratio:
-    """The median rate of one contender over that of another."""
+    """The median rate of one contender over that of another, each in its fastest set-up."""
 
     name: str
     over: str
@@ -39,10 +40,12 @@ class Ratio:
     label: str
 
     @property
-    def rivals(self):
-        """`under` in each of its set-ups. The fastest of them counts."""
-        under = BY_NAME[self.under]
-        return [name for name in (under.name, f"{under.stem}-spawn-{under.size}") if name in BY_NAME]
+    def sides(self):
+        """The names of `over` and of `under`, in each of their set-ups."""
+        return [
+            [c.name for c in CONTENDERS if (c.stem.removesuffix("-spawn"), c.size) == (side.stem, side.size)]
+            for side in (BY_NAME[self.over], BY_NAME[self.under])
+        ]
 
 
 def _echo(program, stem, label, role="hailwire", sizes=(1, 64), group="calls"):
@@ -86,6 +89,23 @@ CONTENDERS = [
     *_growth("decode-content-length", "a byte under `Content-Length`, by frame size", _FRAMES),
     *_growth("broadcast", "a delivery, by subscribers", (100, 1_000, 10_000)),
 ]
+_BY_PLACEMENT = """
+    socket-1 blocking-1 hail-json-1 tarpc-json-1 tarpc-json-spawn-1 handrolled-64 hail-json-64 tarpc-json-64
+    tarpc-json-spawn-64 hail-cbor-64 tarpc-bincode-64 tarpc-bincode-spawn-64 jsonrpc-64 jsonrpsee-64
+    bulk-socket-1 bulk-tokio-1
+""".split()
+
+
+def _placements(contender):
+    """Some contenders are faster on one core and some on two, so each side of a target gets both."""
+    yield contender
+    if contender.name in _BY_PLACEMENT and contender.group == "bulk":
+        yield replace(contender, one_core=True, label=f"{contender.label}, on one core")
+    elif contender.name in _BY_PLACEMENT:
+        yield replace(contender, one_core=True, group="one-core")
+
+
+CONTENDERS = [placed for contender in CONTENDERS for placed in _placements(contender)]
 BY_NAME = {contender.name: contender for contender in CONTENDERS}
 
 # At least `bound`.
@@ -141,8 +161,8 @@ BUILDS = {
 NAMES = [*BY_NAME, *ALLOCATIONS, *IDLE, *BUILDS]
 GROUPS = {
     **{c.group: [other.name for other in CONTENDERS if other.group == c.group] for c in CONTENDERS},
-    "targets": [name for ratio in TARGETS for name in (ratio.over, *ratio.rivals)],
-    **{ratio.name: [ratio.over, *ratio.rivals] for ratio in TARGETS + GROWTH},
+    "targets": [name for ratio in TARGETS for side in ratio.sides for name in side],
+    **{ratio.name: sum(ratio.sides, []) for ratio in TARGETS + GROWTH},
 }
 
 

@@ -65,7 +65,8 @@ def build(program):
 def command_for(contender, unit, amount, program=None):
     if contender.program == "node":
         return ["node", PKG / "bench/echo.js", contender.stem.removeprefix("node-"), contender.size, amount]
-    return [TARGET / "release" / (program or contender.program), contender.stem, contender.size, unit, amount]
+    command = [TARGET / "release" / (program or contender.program), contender.stem, contender.size, unit, amount]
+    return ["taskset", "-c", min(os.sched_getaffinity(0)), *command] if contender.one_core else command
 
 
 def sample(contender, seconds):

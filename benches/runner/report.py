@@ -27,9 +27,9 @@ def measured(results, group):
 def ratios(results, wanted):
     """Each ratio whose two sides were measured, its value, and its value in each round."""
     for ratio in wanted:
-        over, rivals = series(results, ratio.over), [series(results, name) for name in ratio.rivals]
-        if over and all(rivals):
-            under = max(rivals, key=median)
+        sides = [[series(results, name) for name in side] for side in ratio.sides]
+        if all(map(all, sides)):
+            over, under = (max(side, key=median) for side in sides)
             yield ratio, median(over) / median(under), [a / b for a, b in zip(over, under)]
 
 
@@ -44,11 +44,29 @@ def targets(results):
         yield f"`{ratio.name}`", ratio.label, f"{value:.2f}", by_round, ratio.bound, verdict(value >= ratio.bound)
 
 
-def calls(results):
+def placements(results):
+    """The targets again, with both sides placed alike."""
+    yield "Name", "A core each", "One core"
+    for ratio, *_ in ratios(results, TARGETS):
+        values = []
+        for shared in (False, True):
+            sides = [[name for name in side if BY_NAME[name].one_core == shared] for side in ratio.sides]
+            if all(sides):
+                over, under = (max(median(series(results, name)) for name in side) for side in sides)
+                values.append(f"{over / under:.2f}")
+        if len(values) == 2:
+            yield f"`{ratio.name}`", *values
+
+
+def calls(results, group="calls"):
     yield "Contender", "Callers", "Calls a second", "p50, µs", "p99, µs"
-    for c in sorted(measured(results, "calls"), key=lambda c: c.size):
+    for c in sorted(measured(results, group), key=lambda c: c.size):
         latencies = (series(results, c.name, field) for field in ("p50_us", "p99_us"))
         yield c.label, c.size, spread(series(results, c.name)), *(spread(v) if v else "" for v in latencies)
+
+
+def one_core(results):
+    return calls(results, "one-core")
 
 
 def memory(results):
@@ -97,7 +115,7 @@ def builds(results):
         yield label, build["crates"], f"{build['seconds']:.1f}"
 
 
-TABLES = [calls, memory, bulk, allocations, idle, growth, builds, targets]
+TABLES = [calls, one_core, memory, bulk, allocations, idle, growth, builds, placements, targets]
 
 
 def table(rows):
