@@ -152,6 +152,7 @@ fn lost_events_are_reported_once_there_is_room_and_before_the_next() {
     let mut pair = open_with(Config::default().with_max_output(10));
     pair.server.notify("a", &(), T0).unwrap();
     (0..3).for_each(|_| pair.server.report_lost(T0).unwrap());
+    assert_eq!(pair.server.counters().events_lost, 3);
     pair.exchange();
     pair.server.notify("b", &(), T0).unwrap();
     pair.exchange();
@@ -159,4 +160,35 @@ fn lost_events_are_reported_once_there_is_room_and_before_the_next() {
         &events(&mut pair.client)[..],
         [Event::Notification(_), Event::Lost(3), Event::Notification(_)]
     ));
+}
+
+#[test]
+fn calls_wait_while_unsent_replies_fill_max_output() {
+    let reply = frame(6, 1, b"", b"0");
+    for is_caller in [false, true] {
+        let config = Config::default().with_max_output(reply.len()).with_max_in_flight(2);
+        let mut server = open_with(config).server;
+        if is_caller {
+            server.call("back", &(), T0).unwrap();
+            take_output(&mut server, T0);
+        }
+        server.handle_input(&[1, 2, 3, 4].map(|id| call_frame(id, b"0")).concat(), T0);
+        while let Some(Event::Call(call)) = server.poll_event() {
+            server.reply(call.id(), &0, T0).unwrap();
+        }
+        // An end that makes calls goes on until its unsent replies are `max_in_flight`.
+        assert_eq!(server.output().len(), reply.len() * if is_caller { 2 } else { 1 });
+        take_output(&mut server, T0);
+        next_call(&mut server);
+    }
+}
+
+#[test]
+fn replies_that_are_decoded_ahead_do_not_keep_the_input_buffer() {
+    let mut client = open().client;
+    (0..3).for_each(|_| _ = client.call("m", &(), T0).unwrap());
+    client.handle_input(&[1, 2, 3].map(|id| frame(6, id, b"", b"0")).concat(), T0);
+    client.handle_input(b"\x89", T0);
+    let bodies = [(); 3].map(|()| next_reply(&mut client).1.unwrap().into_bytes());
+    assert!(bodies[1..].iter().all(|body| body.is_unique()));
 }

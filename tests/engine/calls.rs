@@ -88,6 +88,7 @@ fn callers_deadline_stops_the_handler_and_reads_as_a_timeout() {
     assert_eq!(events(&mut pair.server), [Event::Cancelled(call.id())]);
     pair.downstream();
     assert_eq!(next_reply(&mut pair.client), (id, Err(CallError::TimedOut(secs(2)))));
+    assert_eq!(pair.client.counters().calls_timed_out, 1);
 }
 
 #[test]

@@ -97,3 +97,32 @@ fn idle_timeout_spares_a_connection_with_a_call_in_flight() {
     pair.advance(secs(1));
     assert_eq!(pair.server.close_reason(), Some(&CloseReason::IdleTimeout(secs(3))));
 }
+
+#[test]
+fn full_transport_that_takes_more_shows_life_and_one_with_room_does_not() {
+    let silent = CloseReason::HeartbeatTimeout(secs(15));
+    for (taken, reason) in [(1, None), (usize::MAX, Some(&silent))] {
+        let mut client = open().client;
+        for second in 1..=20 {
+            let now = T0 + secs(second);
+            run_timers(&mut client, now);
+            _ = client.notify("e", &(), now);
+            client.consume_output(taken, now);
+        }
+        assert_eq!(client.close_reason(), reason);
+    }
+}
+
+#[test]
+fn heartbeat_of_a_quiet_connection_needs_no_second_wake_up_to_trim() {
+    let mut pair = open();
+    pair.advance(secs(5));
+    assert_eq!(events(&mut pair.client), [Event::Pong(Duration::ZERO)]);
+    assert_eq!(pair.client.poll_timeout(), Some(T0 + secs(10)));
+
+    // Anything else keeps its buffers for a second, in case more follows.
+    pair.client.notify("e", &(), pair.now).unwrap();
+    pair.upstream();
+    assert_eq!(events(&mut pair.client), []);
+    assert_eq!(pair.client.poll_timeout(), Some(T0 + secs(6)));
+}

@@ -201,3 +201,22 @@ fn a_scenario_cannot_multiply_its_size_without_bound() {
         assert!(meter.peak() < 64 * MIB, "{}", meter.peak());
     }
 }
+
+#[test]
+fn a_quiet_connection_holds_nothing_of_its_last_burst() {
+    let held_after = |calls: usize| {
+        let meter = Meter::start();
+        let mut pair = open(DialectName::Hail, Config::default());
+        (0..calls).for_each(|_| _ = pair.client.call("m", &(), T0).unwrap());
+        pair.upstream();
+        for event in events(&mut pair.server) {
+            let Event::Call(call) = event else { panic!("{event:?}") };
+            pair.server.reply(call.id(), &(), T0).unwrap();
+        }
+        pair.downstream();
+        assert_eq!(events(&mut pair.client).len(), calls);
+        pair.advance(secs(1));
+        meter.held()
+    };
+    assert_eq!(held_after(1000), held_after(1));
+}

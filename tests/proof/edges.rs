@@ -9,8 +9,8 @@ use hailwire::dialect::{Link, Outgoing, Rules};
 use hailwire::frame::{Decoder, Frame, Framing};
 use hailwire::sim::{Fault, Simulation};
 use hailwire::{
-    Batch, CallError, CloseReason, Config, Connection, Dialect, Endpoint, Event, Failure, Hail,
-    ProtocolError, SendError, Side, Timer,
+    Batch, Body, CallError, CloseReason, Config, Connection, Dialect, Endpoint, Event, Failure,
+    Hail, Hello, ProtocolError, SendError, Side, Timer,
 };
 
 use crate::support::{Pair, T0, events, next_call, secs};
@@ -215,4 +215,63 @@ fn a_close_that_runs_out_of_time_with_everything_sent_is_clean() {
         pair.client.handle_timeout(at);
     }
     assert_eq!(pair.client.close_reason(), Some(&CloseReason::Local));
+}
+
+#[test]
+fn an_unsent_reply_to_a_batch_holds_calls_back_as_any_reply_does() {
+    let configs = [Config::default(), Config::default().with_max_output(10)];
+    let mut server = Pair::open_with(JsonRpc::new(), configs).server;
+    let call = |id| format!(r#"{{"jsonrpc":"2.0","id":{id},"method":"m"}}"#);
+    server.handle_input(format!("[{}]\n{}\n", call(1), call(2)).as_bytes(), T0);
+    let first = next_call(&mut server);
+    server.reply(first.id(), &(), T0).unwrap();
+    assert_eq!(server.poll_event(), None);
+    server.consume_output(usize::MAX, T0);
+    next_call(&mut server);
+}
+
+/// Each byte of a line says one thing, with none of the checks that a real dialect makes.
+struct Careless;
+
+impl Dialect for Careless {
+    fn rules(&self, _: Side) -> Rules {
+        Rules::new("careless", Framing::lines(), Format::Json)
+    }
+
+    fn open(&mut self, _: &mut Link) -> Result<(), SendError> {
+        Ok(())
+    }
+
+    fn decode(&mut self, frame: &Frame, link: &mut Link) -> Result<(), ProtocolError> {
+        frame.payload().iter().for_each(|byte| match byte {
+            b'o' => link.open(Hello::default()),
+            b'c' => link.call(frame, 1.into(), "m", Body::default()),
+            b'r' => link.reply(1.into(), Ok(Body::default())),
+            _ => link.goodbye(""),
+        });
+        Ok(())
+    }
+
+    fn encode(&mut self, _: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
+        out.push(b'c');
+        Ok(())
+    }
+}
+
+#[test]
+fn a_call_that_is_still_held_cannot_be_answered() {
+    let mut client = Connection::client(Careless, Config::default(), T0);
+    client.call("m", &(), T0).unwrap();
+    client.handle_input(b"r\no\n", T0);
+    assert!(matches!(events(&mut client)[..], [Event::Skipped(_), Event::Open]));
+    assert_eq!((client.outgoing_calls(), client.output()), (1, &b"c\n"[..]));
+}
+
+#[test]
+fn what_a_frame_says_after_its_goodbye_is_not_heard() {
+    let mut server = Connection::server(Careless, Config::default(), T0);
+    server.handle_input(b"ogc\n", T0);
+    let goodbye = CloseReason::Goodbye(String::new());
+    assert_eq!(events(&mut server), [Event::Open, Event::Closed(goodbye)]);
+    assert_eq!(server.counters().calls_received, 0);
 }

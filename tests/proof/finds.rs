@@ -94,5 +94,5 @@ fn a_reply_gets_past_the_events_behind_a_call_that_is_over_the_limit() {
         matches!(seen[..], [.., Event::Reply { id, result: Ok(_) }] if id == asked),
         "{seen:?}"
     );
-    assert_eq!(seen.len(), 11);
+    assert_eq!((seen.len(), pair.server.counters().calls_refused), (11, 1));
 }
