@@ -81,3 +81,15 @@ fn a_peers_text_stays_text() {
     }
     assert!(!trace.to_mermaid().contains(['<', '%', '{']));
 }
+
+#[test]
+fn events_and_states_go_by_their_stable_names() {
+    let lines = lines(&Scenario::ready("happy-path").unwrap().run());
+    let names = |end: &str, kind: &str| {
+        let lines = lines.iter().filter(|line| line["end"] == end && line["type"] == kind);
+        lines.map(|line| line[kind].as_str().unwrap()).collect::<Vec<_>>()
+    };
+    assert_eq!(names("client", "event"), ["open", "reply", "reply", "closed"]);
+    assert_eq!(names("server", "event"), ["open", "call", "call", "closed"]);
+    assert_eq!(names("client", "state"), ["opening", "open", "closing", "closed"]);
+}
