@@ -22,6 +22,11 @@ class Contender:
         return f"{self.stem}-{'one-core-' * self.one_core}{self.size}"
 
     @property
+    def family(self):
+        """The name of its plain set-up, which is the one that a ratio gives."""
+        return f"{self.stem.removesuffix('-spawn')}-{self.size}"
+
+    @property
     def share(self):
         """How much of a round's seconds it gets. With no socket and one thread, a rate is steadier."""
         if self.program == "node":
@@ -42,10 +47,7 @@ class Ratio:
     @property
     def sides(self):
         """The names of `over` and of `under`, in each of their set-ups."""
-        return [
-            [c.name for c in CONTENDERS if (c.stem.removesuffix("-spawn"), c.size) == (side.stem, side.size)]
-            for side in (BY_NAME[self.over], BY_NAME[self.under])
-        ]
+        return [[c.name for c in CONTENDERS if c.family == side] for side in (self.over, self.under)]
 
 
 def _echo(program, stem, label, role="hailwire", sizes=(1, 64), group="calls"):
@@ -89,24 +91,6 @@ CONTENDERS = [
     *_growth("decode-content-length", "a byte under `Content-Length`, by frame size", _FRAMES),
     *_growth("broadcast", "a delivery, by subscribers", (100, 1_000, 10_000)),
 ]
-_BY_PLACEMENT = """
-    socket-1 blocking-1 hail-json-1 tarpc-json-1 tarpc-json-spawn-1 handrolled-64 hail-json-64 tarpc-json-64
-    tarpc-json-spawn-64 hail-cbor-64 tarpc-bincode-64 tarpc-bincode-spawn-64 jsonrpc-64 jsonrpsee-64
-    bulk-socket-1 bulk-tokio-1
-""".split()
-
-
-def _placements(contender):
-    """Some contenders are faster on one core and some on two, so each side of a target gets both."""
-    yield contender
-    if contender.name in _BY_PLACEMENT and contender.group == "bulk":
-        yield replace(contender, one_core=True, label=f"{contender.label}, on one core")
-    elif contender.name in _BY_PLACEMENT:
-        yield replace(contender, one_core=True, group="one-core")
-
-
-CONTENDERS = [placed for contender in CONTENDERS for placed in _placements(contender)]
-BY_NAME = {contender.name: contender for contender in CONTENDERS}
 
 # At least `bound`.
 TARGETS = [
@@ -120,6 +104,21 @@ TARGETS = [
     Ratio("bulk_vs_socket", "bulk-tokio-1", "bulk-socket-1", 0.7, "1 MiB bodies on tokio / bare socket"),
     Ratio("node64_vs_vscode", "node-hailwire-64", "node-vscode-64", 5, "npm package / vscode-jsonrpc, 64 callers"),
 ]
+
+
+def _placements(contender):
+    """Some contenders are faster on one core and some on two, so each side of a target gets both."""
+    yield contender
+    is_pinned_pair = contender.program != "node" and contender.group != "memory"
+    if is_pinned_pair and any(contender.family in (ratio.over, ratio.under) for ratio in TARGETS):
+        if contender.group == "bulk":
+            yield replace(contender, one_core=True, label=f"{contender.label}, on one core")
+        else:
+            yield replace(contender, one_core=True, group="one-core")
+
+
+CONTENDERS = [placed for contender in CONTENDERS for placed in _placements(contender)]
+BY_NAME = {contender.name: contender for contender in CONTENDERS}
 
 # At most `bound`. The rate when small over the rate when large is the growth in cost.
 GROWTH = [

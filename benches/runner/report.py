@@ -24,12 +24,16 @@ def measured(results, group):
     return [c for c in CONTENDERS if c.group == group and c.name in results["samples"]]
 
 
+def fastest(results, names):
+    """The rates of whichever of these set-ups has the highest median."""
+    return max((series(results, name) for name in names), key=median)
+
+
 def ratios(results, wanted):
     """Each ratio whose two sides were measured, its value, and its value in each round."""
     for ratio in wanted:
-        sides = [[series(results, name) for name in side] for side in ratio.sides]
-        if all(map(all, sides)):
-            over, under = (max(side, key=median) for side in sides)
+        if all(series(results, name) for side in ratio.sides for name in side):
+            over, under = (fastest(results, side) for side in ratio.sides)
             yield ratio, median(over) / median(under), [a / b for a, b in zip(over, under)]
 
 
@@ -52,7 +56,7 @@ def placements(results):
         for shared in (False, True):
             sides = [[name for name in side if BY_NAME[name].one_core == shared] for side in ratio.sides]
             if all(sides):
-                over, under = (max(median(series(results, name)) for name in side) for side in sides)
+                over, under = (median(fastest(results, side)) for side in sides)
                 values.append(f"{over / under:.2f}")
         if len(values) == 2:
             yield f"`{ratio.name}`", *values
