@@ -154,22 +154,23 @@ impl<T: Transport> Pump<T> {
             Some(buffer) => (retrying(cx, |cx| transport.poll_append(cx, buffer)), [].as_slice()),
             None => (retrying(cx, |cx| transport.poll_read(cx, &mut scratch)), scratch.as_slice()),
         };
-        if let Poll::Ready(read) = &read {
+        let progress = read.is_ready();
+        if let Poll::Ready(read) = read {
             let now = self.peer.now(&core);
-            match *read {
+            match read {
                 Ok(0) => core.conn.handle_eof(now),
                 Ok(count) => {
                     core.conn.take_input(copied.get(..count).unwrap_or_default(), count, now)
                 }
                 // A socket that the peer closed with our last words unread says this instead of EOF.
-                Err(ref error) if error.kind() == ErrorKind::ConnectionReset => {
+                Err(error) if error.kind() == ErrorKind::ConnectionReset => {
                     core.conn.handle_eof(now)
                 }
-                Err(ref error) => core.conn.handle_read_error(error, now),
+                Err(error) => core.conn.handle_read_error(error, now),
             }
         }
         let _ = SCRATCH.try_with(|cell| cell.set(scratch));
-        read.is_ready()
+        progress
     }
 
     /// Errors are of no use by now: the connection has its reason already.

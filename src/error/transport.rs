@@ -42,15 +42,8 @@ impl From<&str> for TransportError {
 }
 
 #[cfg(feature = "std")]
-impl From<&std::io::Error> for TransportError {
-    fn from(error: &std::io::Error) -> Self {
-        Self { kind: Some(error.kind()), ..alloc::format!("{error}").into() }
-    }
-}
-
-#[cfg(feature = "std")]
 impl From<std::io::Error> for TransportError {
     fn from(error: std::io::Error) -> Self {
-        Self::from(&error)
+        Self { kind: Some(error.kind()), ..alloc::format!("{error}").into() }
     }
 }

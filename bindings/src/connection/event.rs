@@ -80,6 +80,7 @@ impl Connection {
 impl Connection {
     /// `None` for an event that is dealt with here.
     fn translate(&mut self, next: Event) -> Option<()> {
+        let name = next.name();
         let described = match next {
             Event::Call(call) => return self.on_call(&call),
             Event::Reply { id, result } => match self.result(id, result) {
@@ -88,23 +89,22 @@ impl Connection {
                     return Some(());
                 }
                 Err(error) => {
-                    event("reply").with("id", &u64::from(id)).with("error", &error::call(&error))
+                    event(name).with("id", &u64::from(id)).with("error", &error::call(&error))
                 }
             },
-            Event::Open => event("open"),
+            Event::Open | Event::Writable => event(name),
             Event::Cancelled(id) => {
                 self.theirs.remove(id.into())?;
-                event("cancelled").with("id", &u64::from(id))
+                event(name).with("id", &u64::from(id))
             }
-            Event::Item { id, body } => self.on_item(id, &body)?,
-            Event::Notification(notification) => on_notification(&notification),
-            Event::Lost(count) => event("lost").with("count", &count),
-            Event::Pong(round_trip) => event("pong").with("roundTrip", &round_trip),
-            Event::Writable => event("writable"),
+            Event::Item { id, body } => self.on_item(event(name), id, &body)?,
+            Event::Notification(notification) => on_notification(event(name), &notification),
+            Event::Lost(count) => event(name).with("count", &count),
+            Event::Pong(round_trip) => event(name).with("roundTrip", &round_trip),
             Event::Skipped(error) => {
                 skipped(error::input("protocol", &error).with("offset", &error.offset()))
             }
-            Event::Closed(reason) => event("closed").with("reason", &error::close(&reason)),
+            Event::Closed(reason) => event(name).with("reason", &error::close(&reason)),
             _ => return None,
         };
         self.polled.describe(described);
@@ -137,14 +137,14 @@ impl Connection {
         }
     }
 
-    fn on_item(&mut self, id: CallId, body: &Body) -> Option<Object> {
+    fn on_item(&mut self, event: Object, id: CallId, body: &Body) -> Option<Object> {
         let call = self.ours.get_mut(id.into()).filter(|call| call.fault.is_none())?;
         match body.decode::<Json>() {
             Ok(item) => {
                 // A copy, since the body itself would keep a whole input buffer alive.
                 let copy = || Body::new(body.format(), body.as_bytes().to_vec());
                 call.unconsumed.iter_mut().for_each(|items| items.push_back(copy()));
-                Some(event("item").with("id", &u64::from(id)).with("body", &item))
+                Some(event.with("id", &u64::from(id)).with("body", &item))
             }
             Err(fault) => {
                 call.fault = Some(fault);
@@ -155,11 +155,11 @@ impl Connection {
     }
 }
 
-fn on_notification(notification: &Notification) -> Object {
+fn on_notification(event: Object, notification: &Notification) -> Object {
     let method = notification.method();
     let envelope = notification.envelope().and_then(|body| body.decode::<Json>().ok());
     match notification.decode::<Json>() {
-        Ok(body) => event("notification")
+        Ok(body) => event
             .with("method", &method)
             .with("size", &notification.body().len())
             .with("body", &body)

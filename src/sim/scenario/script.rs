@@ -282,7 +282,7 @@ impl Host for Script {
         *json += r#","outgoing":["#;
         for (id, method) in self.outgoing.iter().take(LISTED) {
             separate(json);
-            _ = write!(json, r#"{{"id":{},"method":{method}}}"#, u64::from(*id));
+            _ = write!(json, r#"{{"id":{id},"method":{method}}}"#);
         }
         *json += r#"],"incoming":["#;
         for (_, call, _) in self.incoming.iter().take(LISTED) {
