@@ -26,20 +26,21 @@ mod serve;
 mod signal;
 #[cfg(unix)]
 mod socket;
+mod spawn;
 mod stream;
 mod workers;
 
 use std::io;
 use std::net::{TcpStream, ToSocketAddrs};
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 pub use self::peer::{Events, Items, Peer};
 pub use self::reconnect::Reconnecting;
 pub use self::serve::serve;
 pub use self::signal::wait;
+pub use self::spawn::*;
 pub use self::stream::Stream;
-use super::net::{self, Address};
+use super::net::Address;
 use crate::dialect::Side;
 use crate::service::Endpoint;
 
@@ -71,29 +72,7 @@ fn dial(address: &Address, timeout: Duration) -> io::Result<Stream> {
         #[cfg(unix)]
         Address::Unix(path) => socket::connect_unix(path, timeout).map(Stream::from),
         #[cfg(not(unix))]
-        Address::Unix(_) => Err(net::no_unix_sockets()),
-    }
-}
-
-/// Runs `command` as a server on its standard input and output, and waits for the handshake.
-///
-/// Closing the connection closes the child's input. Waiting for the child is left to you.
-///
-/// # Errors
-/// If the command cannot start or the handshake fails. The child is then killed.
-pub fn spawn(command: &mut Command, endpoint: impl Into<Endpoint>) -> io::Result<(Peer, Child)> {
-    let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-    let mut child = started.map_err(|error| net::cannot_run(command, &error))?;
-    let (output, input) =
-        child.stdout.take().zip(child.stdin.take()).ok_or(io::ErrorKind::BrokenPipe)?;
-    match client(Stream::split(output, input), endpoint)
-        .and_then(|peer| Ok(peer.opened().map(|_| peer)?))
-    {
-        Ok(peer) => Ok((peer, child)),
-        Err(error) => {
-            let _ = child.kill().and_then(|()| child.wait());
-            Err(error)
-        }
+        Address::Unix(_) => Err(super::net::no_unix_sockets()),
     }
 }
 

@@ -20,11 +20,11 @@
 
 mod reconnect;
 mod serve;
+mod spawn;
 
 use std::any::Any;
 use std::io;
 use std::pin::{Pin, pin};
-use std::process::Stdio;
 use std::task::{Context, Poll};
 
 use bytes::BytesMut;
@@ -32,10 +32,10 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 #[cfg(unix)]
 use tokio::net::UnixStream;
-use tokio::process::{Child, Command};
 
 pub use self::reconnect::Reconnecting;
 pub use self::serve::serve;
+pub use self::spawn::*;
 use super::driver;
 use super::net::{self, Address};
 use super::pump::Transport;
@@ -78,28 +78,6 @@ async fn dial(address: &Address, endpoint: Endpoint) -> io::Result<Peer> {
         #[cfg(not(unix))]
         Address::Unix(_) => Err(net::no_unix_sockets()),
     }
-}
-
-/// Runs `command` as a server on its standard input and output, and waits for the handshake.
-///
-/// Closing the connection closes the child's input. Waiting for the child is left to you.
-///
-/// # Errors
-/// If the command cannot start or the handshake fails. The child is then killed.
-pub async fn spawn(
-    command: &mut Command,
-    endpoint: impl Into<Endpoint>,
-) -> io::Result<(Peer, Child)> {
-    let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-    let mut child = started.map_err(|error| net::cannot_run(command.as_std(), &error))?;
-    let (output, input) =
-        child.stdout.take().zip(child.stdin.take()).ok_or(io::ErrorKind::BrokenPipe)?;
-    let peer = client(tokio::io::join(output, input), endpoint);
-    if let Err(reason) = peer.opened().await {
-        let _ = child.kill().await;
-        return Err(reason.into());
-    }
-    Ok((peer, child))
 }
 
 /// This process's standard input and output, as one stream. Print nothing else to the output.
