@@ -1,19 +1,23 @@
 //! What the application asks of a connection.
 
-use core::cell::Cell;
-use core::time::Duration;
+use alloc::vec::Vec;
 
-use super::answer::{Answer, Author};
-use super::{CallId, CallOptions, Connection, Event};
-use crate::codec::{Body, ByRef, CodecError, Encode, Writer};
-use crate::dialect::{Cancellation, IncomingId, Liveness, Outgoing};
-use crate::error::{CallError, SendError};
+use super::batch::Batch;
+use super::config::CallOptions;
+use super::engine::{Connection, Pace};
+use super::event::CallId;
+use super::machines::closing::Stage;
+use super::parts::answers::Answer;
+use super::parts::writer::Sender;
+use crate::codec::{Body, ByRef, Encode};
+use crate::dialect::{IncomingId, Liveness, Outgoing, Side};
+use crate::error::{CloseReason, SendError};
 use crate::failure::Failure;
 use crate::time::Instant;
 
 /// Calling.
 impl Connection {
-    /// Calls `method`. The call ends with exactly one [`Event::Reply`].
+    /// Calls `method`. The call ends with exactly one [`Event::Reply`](crate::Event::Reply).
     ///
     /// During the handshake the call is held, with its timeout running.
     ///
@@ -52,59 +56,64 @@ impl Connection {
     ) -> Result<CallId, SendError> {
         self.advance(now);
         self.check_slots(1)?;
-        let (timeout, deadline) = self.time_limit(options);
-        let id = self.outgoing.peek();
-        // A stream's timeout starts again with each item, so the peer is given no deadline.
-        let told = (!options.stream && deadline != Instant::NEVER).then(|| deadline - self.now);
-        self.send(
-            Outgoing::Call { id: self.outgoing.wire_id(id), method, body, timeout: told },
-            &[id],
-        )?;
-        self.outgoing.take();
-        self.outgoing.insert(id, timeout, options.stream, deadline);
-        self.counters.calls_made += 1;
-        self.settle();
-        Ok(id)
+        self.caller.call(&mut self.base, method, body, options).inspect(|_| self.settle())
+    }
+
+    /// Sends calls and events in one frame, and gives the calls' ids in order. Each call ends by
+    /// itself, with its own [`Event::Reply`](crate::Event::Reply).
+    ///
+    /// # Errors
+    /// As for [`call`](Self::call), and if the dialect has no batches or this one is empty or over
+    /// a limit. Either all of it is sent, or none.
+    pub fn call_batch(
+        &mut self,
+        batch: &Batch<'_>,
+        options: CallOptions,
+        now: Instant,
+    ) -> Result<Vec<CallId>, SendError> {
+        self.advance(now);
+        let (elements, max_batch) = (batch.elements(), self.reader.setup().max_batch);
+        let calls = elements.iter().filter(|element| element.is_call).count();
+        let limit = self.caller.limit(&self.base.terms);
+        if !self.rules().batches {
+            return Err(SendError::Unsupported("batches"));
+        } else if elements.is_empty() {
+            return Err(SendError::Unsupported("an empty batch"));
+        } else if elements.len() > max_batch {
+            return Err(SendError::OverLimit { setting: "max_batch", limit: max_batch });
+        } else if calls > limit {
+            return Err(SendError::OverLimit { setting: "max_in_flight", limit });
+        }
+        self.check_slots(calls)?;
+        if calls < elements.len() {
+            self.check_notifies()?;
+        }
+        self.caller.call_batch(&mut self.base, batch, options).inspect(|_| self.settle())
     }
 
     #[inline]
-    pub(super) fn time_limit(&self, options: CallOptions) -> (Duration, Instant) {
-        let timeout = options.timeout.unwrap_or(self.config.call_timeout);
-        (timeout, self.now + timeout.saturating_sub(options.waited))
+    fn check_slots(&mut self, calls: usize) -> Result<(), SendError> {
+        if !self.rules().calls {
+            return Err(SendError::Unsupported("calls from this end"));
+        }
+        self.life.check_open(self.callee.is_answering(), true)?;
+        self.caller.check_room(&mut self.base, calls)
     }
 
     /// Gives up on a call, and tells the peer if the dialect can. If the call has not ended
-    /// already, its [`Event::Reply`] is [`CallError::Cancelled`].
+    /// already, its [`Event::Reply`](crate::Event::Reply) is [`Cancelled`](crate::CallError::Cancelled).
     pub fn cancel(&mut self, id: CallId, now: Instant) {
         self.advance(now);
-        if self.outgoing.remove(id).is_some() {
-            self.abandon(id, CallError::Cancelled);
-            self.settle();
-        }
-    }
-
-    /// Ends a call that has left the table with no reply.
-    pub(super) fn abandon(&mut self, id: CallId, error: CallError) {
-        if let Some(handshake) = &mut self.handshake {
-            handshake.withdraw(id);
-        } else if self.rules.cancellation != Cancellation::Local {
-            // The call has ended here whether or not the peer hears of it.
-            let _ = self.write(Outgoing::Cancel { id: self.outgoing.wire_id(id) });
-        }
-        self.note_activity();
-        self.events.push(Event::Reply { id, result: Err(error) });
+        self.caller.cancel(&mut self.base, id);
+        self.settle();
     }
 
     /// Says that an item of a [paced](CallOptions::with_stream) call has been dealt with, which
     /// makes room for more.
     pub fn consume_item(&mut self, id: CallId, item: &Body, now: Instant) {
         self.advance(now);
-        if let Some(bytes) =
-            self.outgoing.consume_item(id, item.len(), self.config.stream_window, self.now)
-        {
-            self.write_required(Outgoing::Credit { id: self.outgoing.wire_id(id), bytes });
-            self.settle();
-        }
+        self.caller.consume_item(&mut self.base, id, item.len());
+        self.settle();
     }
 
     /// Asks the server to start or stop sending broadcasts. This is a call, and ends like one.
@@ -116,40 +125,25 @@ impl Connection {
     }
 
     pub(crate) fn subscription_method(&self, subscribed: bool) -> Result<&'static str, SendError> {
-        let methods = self.rules.subscription.ok_or(SendError::Unsupported("subscriptions"))?;
+        let methods = self.rules().subscription.ok_or(SendError::Unsupported("subscriptions"))?;
         Ok(if subscribed { methods.subscribe } else { methods.unsubscribe })
     }
 
-    /// Pings the peer now. Where pings are answered, an [`Event::Pong`] follows.
+    /// Pings the peer now. Where pings are answered, an [`Event::Pong`](crate::Event::Pong) follows.
     ///
     /// # Errors
     /// If the dialect has no ping from this end, the handshake is not done, or there is no room.
     pub fn ping(&mut self, now: Instant) -> Result<(), SendError> {
         self.advance(now);
-        if self.rules.liveness == Liveness::None {
+        if self.rules().liveness == Liveness::None {
             return Err(SendError::Unsupported("pings"));
         } else if let Some(reason) = self.close_reason() {
             return Err(SendError::Closed(reason.clone()));
-        } else if self.handshake.is_some() {
+        } else if self.base.writer.handshake().is_some() {
             return Err(SendError::Unsupported("a ping before the handshake is done"));
         }
-        self.check_room()?;
-        self.send_ping().inspect(|()| self.settle())
-    }
-
-    pub(super) fn send_ping(&mut self) -> Result<(), SendError> {
-        let is_call = self.rules.liveness == Liveness::Call;
-        let id = self.outgoing.peek();
-        let calls = if is_call { &[id][..] } else { &[] };
-        self.send(Outgoing::Ping { id: self.outgoing.wire_id(id) }, calls)?;
-        self.outgoing.take();
-        if let Some((earlier, _)) = self.ping.replace((id, self.now)) {
-            self.outgoing.remove(earlier);
-        }
-        if is_call {
-            self.outgoing.insert(id, Duration::MAX, false, Instant::NEVER);
-        }
-        Ok(())
+        self.base.writer.check_room(self.config().max_output, Sender::Other)?;
+        self.caller.ping(&mut self.base).inspect(|()| self.settle())
     }
 }
 
@@ -190,8 +184,7 @@ impl Connection {
         now: Instant,
     ) -> Result<(), SendError> {
         self.advance(now);
-        let call = self.incoming.remove(id).ok_or(SendError::CallEnded)?;
-        let outcome = self.answer(call.place, &call.wire, answer, Author::Application);
+        let outcome = self.callee.finish(&mut self.base, id, answer);
         self.settle();
         outcome
     }
@@ -208,37 +201,27 @@ impl Connection {
         now: Instant,
     ) -> Result<(), SendError> {
         self.advance(now);
-        let window = self.peer_hello().and_then(|peer| peer.stream_window).unwrap_or(usize::MAX);
-        let call = self.incoming.get_mut(id).ok_or(SendError::CallEnded)?;
-        if !self.rules.streams {
-            return Err(SendError::Unsupported("streamed replies"));
-        } else if call.streamed >= i64::try_from(window).unwrap_or(i64::MAX) {
-            self.blocked.credit = true;
-            return Err(SendError::Blocked { setting: "the peer's stream_window", limit: window });
-        }
-        let wire = call.wire.clone();
-        self.check_room()?;
-        let item = Measured { value: &ByRef(item), bytes: Cell::new(0) };
-        self.write(Outgoing::Item { id: &wire, body: &item })?;
-        self.incoming.get_mut(id).into_iter().for_each(|call| call.count_item(item.bytes.get()));
-        self.settle();
-        Ok(())
+        self.callee.send_item(&mut self.base, id, &ByRef(item)).inspect(|()| self.settle())
     }
 
-    /// Stops or resumes [`Event::Call`]s, for when no handler is free. Replies, cancellations and
+    /// Stops or resumes [`Event::Call`](crate::Event::Call)s, for when no handler is free. Replies, cancellations and
     /// pings get past the calls that wait. Events do not.
     pub fn hold_calls(&mut self, hold: bool) {
-        self.holds.calls = hold;
-        self.recall_events();
+        self.callee.hold(&mut self.base, |holds| holds.calls = hold);
     }
 
-    /// Stops or resumes [`Event::Notification`]s, for while an earlier one is being handled.
+    /// Stops or resumes [`Event::Notification`](crate::Event::Notification)s, for while an earlier one is being handled.
     ///
     /// Calls wait too, so that each sees the effect of the events before it. They pass while we
     /// await a reply, which may depend on them.
     pub fn hold_notifications(&mut self, hold: bool) {
-        self.holds.notifications = hold;
-        self.recall_events();
+        self.callee.hold(&mut self.base, |holds| holds.notifications = hold);
+    }
+
+    /// Counts events that have been polled and still wait, of so many `bytes`, as backlog.
+    #[inline]
+    pub(crate) fn keep_events(&mut self, bytes: usize) {
+        self.callee.keep(bytes);
     }
 }
 
@@ -257,11 +240,23 @@ impl Connection {
     ) -> Result<(), SendError> {
         self.advance(now);
         self.check_notifies()?;
-        self.check_open(false)?;
-        self.check_room()?;
-        self.send(Outgoing::Notification { method, body: &ByRef(body) }, &[])?;
+        self.life.check_open(self.callee.is_answering(), false)?;
+        self.base.writer.check_room(self.config().max_output, Sender::Other)?;
+        self.base.activity.note_work();
+        self.base.writer.send(Outgoing::Notification { method, body: &ByRef(body) }, &[])?;
         self.settle();
         Ok(())
+    }
+
+    fn check_notifies(&self) -> Result<(), SendError> {
+        let needs_subscription = self.rules().subscription.is_some_and(|methods| methods.required);
+        if !self.rules().notifies {
+            Err(SendError::Unsupported("events from this end"))
+        } else if needs_subscription && self.side() == Side::Server && !self.is_subscribed() {
+            Err(SendError::NotSubscribed)
+        } else {
+            Ok(())
+        }
     }
 
     /// Records that an event was dropped because there was no room for it. The peer is told how
@@ -271,24 +266,31 @@ impl Connection {
     /// If the dialect has no way to tell the peer.
     pub fn report_lost(&mut self, now: Instant) -> Result<(), SendError> {
         self.advance(now);
-        if !self.rules.reports_loss {
+        if !self.rules().reports_loss {
             return Err(SendError::Unsupported("reports of lost events"));
         }
-        self.unreported_loss += 1;
-        self.counters.events_lost += 1;
+        self.losses.add();
         self.settle();
         Ok(())
     }
 }
 
-/// Notes how long a value's encoding is, which is what an item costs.
-struct Measured<'a> {
-    value: &'a dyn Encode,
-    bytes: Cell<usize>,
-}
+/// Closing.
+impl Connection {
+    /// Closes gracefully: takes no new calls, lets those in flight finish in both directions, says
+    /// goodbye with `reason` if the dialect can, and flushes, all within the close timeout.
+    pub fn close(&mut self, reason: &str, now: Instant) {
+        self.advance(now);
+        self.receive(Pace::CatchUp);
+        if self.life.stage().is_none() {
+            self.enter(Stage::Finishing { goodbye: reason.into() }, CloseReason::Local);
+            self.settle();
+        }
+    }
 
-impl Encode for Measured<'_> {
-    fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
-        writer.measure(self.value).map(|bytes| self.bytes.set(bytes))
+    /// Closes at once. Pending calls fail, and unsent output is dropped.
+    pub fn abort(&mut self, now: Instant) {
+        self.advance(now);
+        self.terminate(CloseReason::Local);
     }
 }

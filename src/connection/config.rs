@@ -4,6 +4,7 @@ use core::time::Duration;
 
 use crate::dialect::{Rules, Setup, Side};
 use crate::frame::Framing;
+use crate::time::Instant;
 
 /// A connection's limits and timeouts. [`Duration::MAX`] turns any timeout off.
 ///
@@ -28,6 +29,7 @@ pub struct Config {
     pub(crate) call_timeout: Duration,
     pub(super) stall_timeout: Duration,
     pub(crate) close_timeout: Duration,
+    pub(crate) order_timeout: Duration,
     pub(super) idle_timeout: Duration,
     heartbeat: Choice<(Duration, Duration)>,
     rate_limit: Choice<(u32, Duration)>,
@@ -69,6 +71,7 @@ impl Default for Config {
             call_timeout: Duration::from_secs(30),
             stall_timeout: Duration::from_secs(30),
             close_timeout: Duration::from_secs(5),
+            order_timeout: Duration::from_secs(1),
             idle_timeout: Duration::MAX,
             heartbeat: Choice::AsTheDialectSays,
             rate_limit: Choice::AsTheDialectSays,
@@ -117,10 +120,17 @@ impl Config {
         with_handshake_timeout(timeout: Duration) handshake_timeout = timeout;
         /// How long a call waits for its reply, unless it says otherwise. The default is 30 s.
         with_call_timeout(timeout: Duration) call_timeout = timeout;
-        /// How long output may wait without the peer taking a byte. The default is 30 s.
+        /// How long output may wait without the peer taking a byte. The default is 30 s. It does not
+        /// apply to a peer that has merely paused between the items of a stream.
         with_stall_timeout(timeout: Duration) stall_timeout = timeout;
-        /// How long calls may take to finish once closing has begun. The default is 5 s.
+        /// How long calls may take to finish once closing has begun, and how long the report of the
+        /// close then waits for each event's handler. The default is 5 s.
         with_close_timeout(timeout: Duration) close_timeout = timeout;
+        /// While one of our calls is pending, how long a reply or a call waits for the handler of
+        /// one earlier event, which may itself be waiting for a lock that our caller holds. After
+        /// that the handler is passed, which is [counted](crate::Counters::handlers_passed). The
+        /// default is 1 s. If it is off, order always holds, and such a call times out.
+        with_order_timeout(timeout: Duration) order_timeout = timeout;
         /// Closes a connection on which nothing is sent, received or in flight for this long. It is
         /// off by default, and is how a server drops silent clients of a dialect with no handshake.
         with_idle_timeout(timeout: Duration) idle_timeout = timeout;
@@ -157,7 +167,7 @@ impl Config {
         self.max_header.map_or(framing, |max| framing.with_max_header(max))
     }
 
-    pub(super) fn heartbeat(&self, rules: &Rules) -> Option<(Duration, Duration)> {
+    pub(crate) fn heartbeat(&self, rules: &Rules) -> Option<(Duration, Duration)> {
         self.heartbeat
             .or(rules.heartbeat.then_some((Duration::from_secs(5), Duration::from_secs(15))))
     }
@@ -185,12 +195,19 @@ impl Config {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CallOptions {
     pub(crate) timeout: Option<Duration>,
-    pub(super) stream: bool,
+    pub(crate) stream: bool,
     /// How much of the timeout went on waiting for room.
-    pub(super) waited: Duration,
+    waited: Duration,
 }
 
 impl CallOptions {
+    /// The timeout, and the deadline of a call that is sent `now`.
+    #[inline]
+    pub(crate) fn time_limit(self, config: &Config, now: Instant) -> (Duration, Instant) {
+        let timeout = self.timeout.unwrap_or(config.call_timeout);
+        (timeout, now + timeout.saturating_sub(self.waited))
+    }
+
     pub(crate) fn after_waiting(self, waited: Duration) -> Self {
         Self { waited, ..self }
     }

@@ -1,12 +1,15 @@
 //! What a connection tells its driver.
 
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
+use alloc::string::ToString;
 use core::fmt;
 use core::time::Duration;
 
 use crate::codec::Body;
 use crate::dialect::{Call, IncomingId, Notification, QUEUE_OVERHEAD};
 use crate::error::{CallError, CloseReason, ProtocolError};
+use crate::text::Escaped;
 
 /// Names one of our calls. It is never reused on a connection, and is the call's id on the wire
 /// until those wrap.
@@ -60,6 +63,9 @@ pub enum Event {
     Writable,
     /// A bad frame was passed over.
     Skipped(ProtocolError),
+    /// Something that the program's author should know of. Only an
+    /// [observer](crate::Endpoint::with_observer) is given these.
+    Warning(Warning),
     /// The connection has closed, and the transport can be dropped. This is the last event, so it
     /// waits behind any that are [held](crate::Connection::hold_notifications).
     Closed(CloseReason),
@@ -79,12 +85,13 @@ impl Event {
             Self::Pong(_) => "pong",
             Self::Writable => "writable",
             Self::Skipped(_) => "skipped",
+            Self::Warning(_) => "warning",
             Self::Closed(_) => "closed",
         }
     }
 
     #[cold]
-    pub(super) fn unshare(&mut self) {
+    pub(crate) fn unshare(&mut self) {
         match self {
             Self::Call(call) => call.unshare(),
             Self::Notification(notification) => notification.unshare(),
@@ -94,7 +101,7 @@ impl Event {
     }
 
     #[inline]
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         match self {
             Self::Call(call) => call.size(),
             Self::Notification(notification) => notification.size(),
@@ -106,11 +113,45 @@ impl Event {
     }
 }
 
+/// Something that the program's author should know of, and that no caller can be told.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", Escaped(.message))]
+pub struct Warning {
+    kind: WarningKind,
+    message: Box<str>,
+}
+
+/// What a [`Warning`] is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WarningKind {
+    /// A handler or a hub was set up and can have no effect.
+    Unused,
+    /// An event's handler outlasted the [order timeout](crate::Config::with_order_timeout).
+    HandlerPassed,
+    /// Events were received and not handled: see [`Counters::events_unhandled`].
+    EventsUnhandled,
+}
+
+impl Warning {
+    pub(crate) fn new(kind: WarningKind, message: impl fmt::Display) -> Self {
+        Self { kind, message: message.to_string().into() }
+    }
+
+    /// What it is about.
+    pub fn kind(&self) -> WarningKind {
+        self.kind
+    }
+}
+
 /// The events not yet polled, and the memory that they stand for.
 #[derive(Debug, Default)]
-pub(super) struct Events {
-    queue: VecDeque<Event>,
+pub(crate) struct Events {
+    /// Each with how many notifications had arrived when it was made.
+    queue: VecDeque<(u64, Event)>,
     bytes: usize,
+    notifications: u64,
+    notifications_before_last: u64,
 }
 
 impl Events {
@@ -121,12 +162,31 @@ impl Events {
             event.unshare();
         }
         self.bytes += event.size();
-        self.queue.push_back(event);
+        self.queue.push_back((self.notifications, event));
+    }
+
+    /// A notification has arrived, whether or not it is pushed now.
+    pub(super) fn count_notification(&mut self) {
+        self.notifications += 1;
+    }
+
+    pub(super) fn notifications_before_last(&self) -> u64 {
+        self.notifications_before_last
+    }
+
+    /// Keeps, in order, only the events that `take` gives back.
+    pub(super) fn sift(&mut self, mut take: impl FnMut(Event) -> Option<Event>) {
+        let all = core::mem::take(&mut self.queue).into_iter();
+        self.queue = all.filter_map(|(before, event)| Some((before, take(event)?))).collect();
+        self.bytes = self.queue.iter().map(|(_, event)| event.size()).sum();
     }
 
     #[inline]
     pub(super) fn pop(&mut self) -> Option<Event> {
-        self.queue.pop_front().inspect(|event| self.bytes -= event.size())
+        let (before, event) = self.queue.pop_front()?;
+        self.bytes -= event.size();
+        self.notifications_before_last = before;
+        Some(event)
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -200,4 +260,10 @@ pub struct Counters {
     pub frames_skipped: u64,
     /// Events that the peer was not sent, because it read too slowly.
     pub events_lost: u64,
+    /// The peer's events that reached no handler or reader: they did not fit, needed a higher role,
+    /// were not read in time, or still waited when the close was reported. A `Peer` counts these.
+    pub events_unhandled: u64,
+    /// The times that an event's handler outlasted the
+    /// [order timeout](crate::Config::with_order_timeout). A `Peer` counts these.
+    pub handlers_passed: u64,
 }

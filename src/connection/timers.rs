@@ -2,17 +2,12 @@
 
 use core::time::Duration;
 
-use super::admit::deadline_passed;
+use super::engine::{Connection, Pace};
+use super::event::State;
 use super::machines::heartbeat::{Heartbeat, Verdict};
-use super::receive::Pace;
-use super::{Connection, State};
-use crate::dialect::Matching;
-use crate::error::{CallError, CloseReason};
+use super::parts::base::Base;
+use crate::error::CloseReason;
 use crate::time::Instant;
-
-/// Buffers are kept while a connection is busy, so that a call allocates nothing, and are given
-/// back once it has been quiet for this long.
-const TRIM_AFTER: Duration = Duration::from_secs(1);
 
 /// What a connection is waiting for the time of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,14 +82,15 @@ impl Connection {
     ///
     /// Give it what the transport has for it first, so that a reply which came in time counts.
     pub fn handle_timeout(&mut self, now: Instant) {
-        if self.poll_timeout().is_none_or(|at| at > now.max(self.now)) {
+        if self.poll_timeout().is_none_or(|at| at > now.max(self.base.now)) {
             return self.advance(now);
         }
         self.receive(Pace::CatchUp);
         self.advance(now);
         for timer in Timer::ALL {
-            if self.timer(timer).is_some_and(|at| at <= self.now) {
+            if self.timer(timer).is_some_and(|at| at <= self.base.now) {
                 self.fire(timer);
+                self.heed_writer();
             }
         }
         self.settle();
@@ -108,41 +104,39 @@ impl Connection {
     /// Inlined so that `poll_timeout`, which a driver calls all the time, has no `match` left in it.
     #[inline(always)]
     fn time_of(&self, timer: Timer) -> Instant {
-        let config = &self.config;
+        let Base { terms, writer, activity, .. } = &self.base;
+        let config = &terms.config;
         match timer {
-            Timer::Handshake => self.handshake.as_ref().map(|handshake| handshake.deadline),
-            Timer::Call => self.outgoing.next_deadline(),
-            Timer::PeerCall => self.incoming.next_deadline(),
+            Timer::Handshake => writer.handshake().map(|handshake| handshake.deadline),
+            Timer::Call => self.caller.next_deadline(),
+            Timer::PeerCall => self.callee.next_deadline(),
             Timer::Silence => self.running_heartbeat().and_then(Heartbeat::give_up),
             Timer::Ping => self.running_heartbeat().map(Heartbeat::next_ping),
-            Timer::Stall => self.stuck_since.map(|since| since + config.stall_timeout),
+            Timer::Stall => writer.stuck_since().map(|since| since + config.stall_timeout),
             Timer::Idle if config.idle_timeout == Duration::MAX => None,
-            Timer::Idle => self.is_idle().then(|| self.active_at + config.idle_timeout),
-            Timer::Close => self.closing.as_ref().map(|closing| closing.deadline),
-            Timer::Trim => (!self.trimmed).then(|| self.active_at + TRIM_AFTER),
+            Timer::Idle => self.is_idle().then(|| activity.last() + config.idle_timeout),
+            Timer::Close => self.life.deadline(),
+            Timer::Trim => activity.next_trim(),
         }
         .unwrap_or(Instant::NEVER)
     }
 
     fn fire(&mut self, timer: Timer) {
+        let config = &self.base.terms.config;
         match timer {
             Timer::Handshake => {
-                self.terminate(CloseReason::HandshakeTimeout(self.config.handshake_timeout))
+                self.terminate(CloseReason::HandshakeTimeout(config.handshake_timeout))
             }
-            Timer::Call => {
-                while let Some(call) = self.outgoing.pop_expired(self.now) {
-                    self.counters.calls_timed_out += 1;
-                    self.abandon(call.id, CallError::TimedOut(call.timeout));
-                }
-            }
-            Timer::PeerCall => {
-                while let Some(id) = self.incoming.expired(self.now) {
-                    self.withdraw(id, Some(&deadline_passed()));
-                }
-            }
+            Timer::Call => self.caller.expire(&mut self.base),
+            Timer::PeerCall => self.callee.expire(&mut self.base),
             Timer::Silence | Timer::Ping => self.tick_heartbeat(),
-            Timer::Stall => self.terminate(CloseReason::Stalled(self.config.stall_timeout)),
-            Timer::Idle => self.terminate(CloseReason::IdleTimeout(self.config.idle_timeout)),
+            Timer::Stall
+                if !config.stall_timeout.is_zero() && self.callee.may_pause(&self.base) =>
+            {
+                self.base.writer.forgive_stall()
+            }
+            Timer::Stall => self.terminate(CloseReason::Stalled(config.stall_timeout)),
+            Timer::Idle => self.terminate(CloseReason::IdleTimeout(config.idle_timeout)),
             Timer::Close => self.expire_closing(),
             Timer::Trim => self.trim(),
         }
@@ -152,24 +146,23 @@ impl Connection {
     /// may be wondering whether we are there.
     #[inline]
     fn running_heartbeat(&self) -> Option<&Heartbeat> {
-        let is_passive = self.peer_hello().is_some_and(|peer| peer.passive);
+        let is_passive = self.base.terms.peer.as_ref().is_some_and(|peer| peer.passive);
         self.heartbeat
             .as_ref()
-            .filter(|_| !is_passive || self.decoder.buffered() > 0 || self.is_paused())
+            .filter(|_| !is_passive || self.reader.buffered() > 0 || self.is_paused())
     }
 
     fn tick_heartbeat(&mut self) {
         // Silence proves nothing while we are not reading, or while the answer to our ping must
         // wait its turn behind a slow call.
-        let is_excused =
-            self.is_paused() || (self.rules.matching != Matching::Id && self.outgoing_calls() > 0);
+        let is_excused = self.is_paused() || self.caller.is_in_line();
         let Some(heartbeat) = &mut self.heartbeat else { return };
         if is_excused {
-            heartbeat.heard(self.now);
+            heartbeat.heard(self.base.now);
         }
-        match heartbeat.tick(self.now) {
+        match heartbeat.tick(self.base.now) {
             // A dialect may have no ping to give just now; the next tick asks again.
-            Some(Verdict::Ping) => _ = self.send_ping(),
+            Some(Verdict::Ping) => _ = self.caller.ping(&mut self.base),
             Some(Verdict::GiveUp) => {
                 let reason = CloseReason::HeartbeatTimeout(heartbeat.timeout);
                 self.terminate(reason);
@@ -181,31 +174,25 @@ impl Connection {
     #[inline]
     fn is_idle(&self) -> bool {
         self.state() == State::Open
-            && self.outgoing.len() + self.incoming_calls() + self.output.len() == 0
+            && self.caller.is_idle()
+            && self.callee.pending() + self.base.writer.output().len() == 0
     }
 
-    /// Gives back at once what a heartbeat has taken, which spares a second wake-up for each.
     #[inline]
     pub(super) fn trim_if_resting(&mut self) {
-        if self.is_resting && !self.trimmed && self.output.len() + self.decoder.buffered() == 0 {
+        if self.base.activity.may_trim_now()
+            && self.base.writer.output().len() + self.reader.buffered() == 0
+        {
             self.trim();
         }
     }
 
     fn trim(&mut self) {
-        (self.trimmed, self.is_resting) = (true, true);
-        // Copying a large partial frame at every pause in its arrival would not be linear.
-        if self.decoder.buffered() <= self.decoder.capacity() / 4 {
-            self.decoder.shrink_to_fit();
-        }
-        if self.output.len() == 0 {
-            self.output.shrink_to_fit();
-        }
-        self.link.said.shrink_to_fit();
-        self.events.shrink_to_fit();
-        self.outgoing.shrink_to_fit();
-        self.incoming.shrink_to_fit();
-        self.backlog.shrink_to_fit();
-        self.turns.shrink_to_fit();
+        self.base.activity.note_trim();
+        self.base.writer.shrink_to_fit();
+        self.base.events.shrink_to_fit();
+        self.reader.shrink_to_fit();
+        self.caller.shrink_to_fit();
+        self.callee.shrink_to_fit();
     }
 }

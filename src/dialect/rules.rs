@@ -158,4 +158,11 @@ impl Subscription {
     pub const fn new(subscribe: &'static str, unsubscribe: &'static str) -> Self {
         Self { subscribe, unsubscribe, required: false }
     }
+
+    /// Whether a call of `method` subscribes, if it is one of the pair.
+    #[inline]
+    pub(crate) fn asks(&self, method: &[u8]) -> Option<bool> {
+        let subscribes = method == self.subscribe.as_bytes();
+        (subscribes || method == self.unsubscribe.as_bytes()).then_some(subscribes)
+    }
 }

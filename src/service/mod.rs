@@ -18,6 +18,7 @@ mod shared;
 mod waiters;
 mod waiting;
 
+pub use crate::connection::{Warning, WarningKind};
 pub use backoff::Backoff;
 pub use context::{Context, ItemSender};
 pub use endpoint::Endpoint;

@@ -204,7 +204,7 @@ impl Core {
                 self.drained = true;
                 self.waiters.wake_all();
             }
-            Event::Skipped(_) => {}
+            Event::Skipped(_) | Event::Warning(_) => {}
         }
     }
 

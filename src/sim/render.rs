@@ -183,6 +183,7 @@ fn describe(event: &Event) -> String {
         Event::Pong(round_trip) => format!("round trip {round_trip:?}"),
         Event::Writable => "there is room to send again".into(),
         Event::Skipped(error) => format!("skipped: {error}"),
+        Event::Warning(warning) => format!("warning: {warning}"),
         Event::Closed(reason) => format!("closed: {reason}"),
     }
 }
@@ -191,7 +192,7 @@ fn is_ok(event: &Event) -> bool {
     match event {
         Event::Reply { result, .. } => result.is_ok(),
         Event::Closed(reason) => reason.is_clean(),
-        Event::Cancelled(_) | Event::Lost(_) | Event::Skipped(_) => false,
+        Event::Cancelled(_) | Event::Lost(_) | Event::Skipped(_) | Event::Warning(_) => false,
         _ => true,
     }
 }

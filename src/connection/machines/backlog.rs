@@ -5,7 +5,7 @@
 use alloc::collections::VecDeque;
 
 use super::turns::Place;
-use crate::connection::Event;
+use crate::connection::event::Event;
 use crate::dialect::{Call, Id};
 
 #[derive(Debug, Default)]

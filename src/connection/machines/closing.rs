@@ -49,6 +49,13 @@ impl Closing {
         now < self.limit
     }
 
+    /// Lets listening go on until `limit`, if that is the stage.
+    pub(crate) fn listen_until(&mut self, limit: Instant) {
+        if self.stage == Stage::Listening {
+            self.limit = limit;
+        }
+    }
+
     /// Allows a moment past the close timeout for the last frames. False if that has been had.
     pub(crate) fn go_into_overtime(&mut self, now: Instant) -> bool {
         core::mem::replace(&mut self.deadline, now + GRACE) <= self.limit

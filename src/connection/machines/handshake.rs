@@ -3,7 +3,7 @@
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
-use crate::connection::CallId;
+use crate::connection::event::CallId;
 use crate::time::Instant;
 
 #[derive(Debug)]

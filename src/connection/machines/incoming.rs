@@ -100,6 +100,11 @@ impl IncomingCalls {
         Some(call)
     }
 
+    /// Whether any call has items that the peer has given no credit for.
+    pub(crate) fn is_streaming(&self) -> bool {
+        self.active.values().any(|call| call.streamed > 0)
+    }
+
     /// Oldest first.
     pub(crate) fn ids(&self) -> Vec<IncomingId> {
         let mut ids: Vec<_> = self

@@ -1,11 +1,13 @@
 //! The small machines that a connection is made of. None knows of another, or of a dialect.
 
+pub(super) mod activity;
 pub(super) mod backlog;
 pub(super) mod closing;
 mod deadlines;
 pub(super) mod handshake;
 pub(super) mod heartbeat;
 pub(super) mod incoming;
+pub(super) mod losses;
 pub(super) mod outgoing;
 pub(super) mod output;
 pub(super) mod rate;

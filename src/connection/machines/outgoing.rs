@@ -8,7 +8,8 @@ use core::time::Duration;
 
 use super::deadlines::Deadlines;
 use super::item_cost;
-use crate::connection::CallId;
+use crate::connection::event::CallId;
+use crate::dialect::Matching;
 use crate::table::Table;
 use crate::time::Instant;
 
@@ -35,12 +36,15 @@ pub(crate) struct Pending {
     uncredited: i64,
 }
 
-/// Where order is the only correlation, the nth reply belongs to the nth call. An abandoned call
+/// Where the peer answers in order, the nth reply belongs to the nth call. An abandoned call
 /// keeps its place by being counted, and takes no memory.
 #[derive(Debug, Default)]
 struct Order {
     sent: u64,
     answered: u64,
+    /// How many had been sent with the latest call that is not a ping.
+    last_call: u64,
+    /// Only where order is the only correlation.
     places: VecDeque<(u64, CallId)>,
 }
 
@@ -118,7 +122,7 @@ impl OutgoingCalls {
     }
 
     #[inline]
-    pub(crate) fn remove_wire(&mut self, wire: u64) -> Option<Pending> {
+    fn remove_wire(&mut self, wire: u64) -> Option<Pending> {
         self.pending.remove(&wire).inspect(|call| self.withdraw_deadline(call.deadline, wire))
     }
 
@@ -141,14 +145,37 @@ impl OutgoingCalls {
     }
 
     /// Gives a call that is going on the wire its place in the order.
-    pub(crate) fn line_up(&mut self, id: CallId) {
+    #[inline]
+    pub(crate) fn line_up(&mut self, id: CallId, matching: Matching, is_ping: bool) {
+        if matching == Matching::Id {
+            return;
+        }
         let mut order = self.order.take().unwrap_or_default();
         if order.places.len() > 2 * self.pending.len() + 8 {
             order.places.retain(|(_, id)| self.get(*id).is_some());
         }
-        order.places.push_back((order.sent, id));
+        if matching == Matching::Order {
+            order.places.push_back((order.sent, id));
+        }
         order.sent += 1;
+        if !is_ping {
+            order.last_call = order.sent;
+        }
         self.order = Some(order);
+    }
+
+    /// Whether a call that was lined up has had no reply, even if it was abandoned.
+    pub(crate) fn is_in_line(&self) -> bool {
+        self.order.as_ref().is_some_and(|order| order.answered < order.last_call)
+    }
+
+    /// The call that a reply with this id belongs to, unless it was abandoned.
+    #[inline]
+    pub(crate) fn remove_answered(&mut self, wire: u64) -> Option<Pending> {
+        if let Some(order) = &mut self.order {
+            order.answered = order.sent.min(order.answered + 1);
+        }
+        self.remove_wire(wire)
     }
 
     /// The call that the next reply in order belongs to, unless it was abandoned.
@@ -238,7 +265,7 @@ mod tests {
         let id = calls.peek();
         calls.take();
         calls.insert(id, SECOND, paced, Instant::ZERO + SECOND);
-        calls.line_up(id);
+        calls.line_up(id, Matching::Order, false);
         id
     }
 

@@ -35,8 +35,10 @@ impl SubAssign for Debt {
 #[derive(Debug, Default)]
 pub(crate) struct Output {
     /// Frames are appended here. The first `taken` bytes are gone.
-    pub(crate) buffer: Vec<u8>,
+    buffer: Vec<u8>,
     taken: usize,
+    /// The length of the buffer that is on loan, which comes before `buffer`.
+    lent: usize,
     /// The stream position of `buffer`'s first byte.
     base: u64,
     /// What is paid off when the stream reaches each position.
@@ -52,7 +54,32 @@ impl Output {
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.buffer.len() - self.taken
+        self.lent + self.buffer.len() - self.taken
+    }
+
+    /// Where to append a frame.
+    #[inline]
+    pub(crate) fn tail(&mut self) -> &mut Vec<u8> {
+        &mut self.buffer
+    }
+
+    /// Swaps the buffer for the empty `spare`, and gives the offset of its unsent bytes. Frames may
+    /// be appended until it is taken back, and none consumed.
+    #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+    pub(crate) fn lend(&mut self, spare: &mut Vec<u8>) -> usize {
+        self.lent = self.buffer.len();
+        core::mem::swap(&mut self.buffer, spare);
+        self.taken
+    }
+
+    /// Leaves `lent` empty. If the output has been dropped meanwhile, so is the loan.
+    #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+    pub(crate) fn take_back(&mut self, lent: &mut Vec<u8>) {
+        if core::mem::take(&mut self.lent) > 0 {
+            core::mem::swap(&mut self.buffer, lent);
+            self.buffer.extend_from_slice(lent);
+        }
+        lent.clear();
     }
 
     #[inline]
@@ -64,7 +91,7 @@ impl Output {
     #[inline]
     pub(crate) fn owe(&mut self, debt: Debt) {
         self.debt += debt;
-        self.marks.push_back((self.base + self.buffer.len() as u64, debt));
+        self.marks.push_back((self.base + (self.lent + self.buffer.len()) as u64, debt));
     }
 
     /// Drops `bytes` from the front. A buffer larger than `keep` is given back when it drains.
@@ -107,6 +134,22 @@ mod tests {
         assert_eq!((output.unsent(), output.debt()), (&b"de"[..], debt));
         output.consume(1, 64);
         assert_eq!((output.unsent(), output.debt()), (&b"e"[..], Debt::default()));
+    }
+
+    #[test]
+    #[cfg(feature = "blocking")]
+    fn frames_that_are_appended_during_a_loan_follow_it() {
+        let (mut output, mut lent) = (Output::default(), Vec::new());
+        let debt = Debt { replies: 1, reply_bytes: 2, own_bytes: 0 };
+        output.tail().extend(b"abc");
+        output.consume(1, 64);
+        assert_eq!((output.lend(&mut lent), &lent[..]), (1, &b"abc"[..]));
+        output.tail().extend(b"de");
+        output.owe(debt);
+        assert_eq!(output.len(), 4);
+        output.take_back(&mut lent);
+        output.consume(3, 64);
+        assert_eq!((output.unsent(), output.debt(), lent.len()), (&b"e"[..], debt, 0));
     }
 
     #[test]

@@ -3,17 +3,17 @@
 use alloc::format;
 use alloc::vec::Vec;
 
-use super::machines::output::Debt;
-use super::machines::turns::{Batch, Place};
-use super::{Connection, State};
+use super::writer::Writer;
 use crate::codec::Encode;
+use crate::connection::machines::output::Debt;
+use crate::connection::machines::turns::{Batch, Place, Turns};
 use crate::dialect::{Dialect, Id, Outgoing, QUEUE_OVERHEAD};
-use crate::error::{CloseReason, SendError};
+use crate::error::SendError;
 use crate::failure::{Failure, FailureKind};
 use crate::frame::EncodeError;
 
 #[derive(Clone, Copy)]
-pub(super) enum Answer<'a> {
+pub(crate) enum Answer<'a> {
     Result(&'a dyn Encode),
     Failure(&'a Failure),
     Pong,
@@ -25,7 +25,7 @@ pub(super) enum Answer<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Author {
+enum Author {
     Application,
     Connection,
 }
@@ -71,135 +71,194 @@ fn stand_in(error: &SendError) -> Failure {
     Failure::of(kind, format!("cannot send the reply: {error}"))
 }
 
-impl Connection {
-    /// Fills `place` whatever happens: if not with `answer`, then with an error that says why.
+#[derive(Debug, Default)]
+pub(crate) struct Answers {
+    turns: Turns,
+}
+
+impl Answers {
+    /// The place for the answer to what has just arrived.
     #[inline]
-    pub(super) fn answer(
+    pub(crate) fn reserve(&mut self) -> Place {
+        self.turns.reserve()
+    }
+
+    /// Fills `place` with the application's answer, or else with an error that says why not.
+    #[inline]
+    pub(crate) fn fill(
         &mut self,
+        writer: &mut Writer,
         place: Place,
         id: &Id,
         answer: Answer<'_>,
-        author: Author,
     ) -> Result<(), SendError> {
-        self.try_answer(place, id, answer, author).inspect_err(|error| {
-            if let Err(error) =
-                self.try_answer(place, id, Answer::Failure(&stand_in(error)), author)
-            {
-                // The caller can be told nothing. Closing spares it the wait, and keeps later
-                // replies from being taken for this one.
-                self.terminate(CloseReason::Unsendable(error.into()));
-            }
-        })
+        self.fill_as(Author::Application, writer, place, id, answer)
     }
 
     /// Answers for the application, which is not told if that goes wrong.
-    pub(super) fn answer_for_application(&mut self, place: Place, id: &Id, answer: Answer<'_>) {
-        let _ = self.answer(place, id, answer, Author::Connection);
+    pub(crate) fn fill_own(
+        &mut self,
+        writer: &mut Writer,
+        place: Place,
+        id: &Id,
+        answer: Answer<'_>,
+    ) {
+        let _ = self.fill_as(Author::Connection, writer, place, id, answer);
+    }
+
+    /// Answers what has just arrived, for the application.
+    pub(crate) fn fill_next(&mut self, writer: &mut Writer, id: &Id, answer: Answer<'_>) {
+        let place = self.reserve();
+        self.fill_own(writer, place, id, answer);
     }
 
     /// Sends a frame that the dialect wrote for itself. It counts as an answer, since the peer can
     /// provoke it.
-    pub(super) fn send_for_dialect(&mut self, content: &[u8]) {
-        if let Err(error) =
-            self.try_answer(Place::Free, &Id::None, Answer::Content(content), Author::Connection)
-        {
-            self.terminate(CloseReason::Unsendable(error.into()));
+    pub(crate) fn send_own(&mut self, writer: &mut Writer, content: &[u8]) {
+        let answer = Answer::Content(content);
+        if let Err(error) = self.put(Author::Connection, writer, Place::Free, &Id::None, answer) {
+            writer.fail(error);
         }
     }
 
     /// Gives up a place that needs no answer.
-    pub(super) fn vacate(&mut self, place: Place) {
+    pub(crate) fn vacate(&mut self, writer: &mut Writer, place: Place) {
         match place {
             Place::Free => {}
             Place::Turn(turn) => {
                 // The empty turn takes memory while it waits, and a peer can provoke any number.
                 let debt = Debt { own_bytes: QUEUE_OVERHEAD, ..Debt::default() };
                 self.turns.hold(turn, Vec::new(), debt);
-                self.release_turns();
+                self.release_turns(writer);
             }
             Place::Part { batch, index } => {
                 let whole = self.turns.fill(batch, index, (Id::None, Vec::new()), true);
-                whole.into_iter().for_each(|batch| self.answer_batch(batch));
+                whole.into_iter().for_each(|batch| self.put_batch(writer, batch));
             }
         }
     }
 
+    pub(crate) fn begin_batch(&mut self) {
+        self.turns.begin_batch();
+    }
+
+    pub(crate) fn end_batch(&mut self, writer: &mut Writer) {
+        self.turns.end_batch().into_iter().for_each(|batch| self.put_batch(writer, batch));
+    }
+
+    pub(crate) fn set_in_order(&mut self, in_order: bool) {
+        self.turns.in_order = in_order;
+    }
+
+    /// Whether the answer in `place` is still to go out.
+    pub(crate) fn is_waiting(&self, place: Place) -> bool {
+        self.turns.is_waiting(place)
+    }
+
+    /// The answers that the peer has yet to take.
     #[inline]
-    fn try_answer(
+    pub(crate) fn debt(&self, writer: &Writer) -> Debt {
+        let mut debt = writer.output().debt();
+        debt += self.turns.debt();
+        debt
+    }
+
+    pub(crate) fn shrink_to_fit(&mut self) {
+        self.turns.shrink_to_fit();
+    }
+
+    #[inline]
+    fn fill_as(
         &mut self,
+        author: Author,
+        writer: &mut Writer,
         place: Place,
         id: &Id,
         answer: Answer<'_>,
-        author: Author,
     ) -> Result<(), SendError> {
-        if self.state() == State::Closed {
+        self.put(author, writer, place, id, answer).inspect_err(|error| {
+            let instead = Answer::Failure(&stand_in(error));
+            if let Err(error) = self.put(author, writer, place, id, instead) {
+                // The caller can be told nothing. Closing spares it the wait, and keeps later
+                // replies from being taken for this one.
+                writer.fail(error);
+            }
+        })
+    }
+
+    #[inline]
+    fn put(
+        &mut self,
+        author: Author,
+        writer: &mut Writer,
+        place: Place,
+        id: &Id,
+        answer: Answer<'_>,
+    ) -> Result<(), SendError> {
+        if writer.is_over() {
             return Ok(());
         }
-        let mut encode = |out: &mut Vec<u8>| answer.encode(&mut *self.dialect, id, out);
         match place {
             Place::Part { batch, index } => {
                 let mut content = Vec::new();
-                encode(&mut content)?;
+                answer.encode(writer.dialect(), id, &mut content)?;
                 if matches!(answer, Answer::Result(_)) {
-                    self.framing.check_size(self.turns.batch_bytes(batch) + content.len())?;
+                    writer.framing().check_size(self.turns.batch_bytes(batch) + content.len())?;
                 }
-                let whole = self.turns.fill(
-                    batch,
-                    index,
-                    (id.clone(), content),
-                    author == Author::Connection,
-                );
-                whole.into_iter().for_each(|batch| self.answer_batch(batch));
+                let is_own = author == Author::Connection;
+                let whole = self.turns.fill(batch, index, (id.clone(), content), is_own);
+                whole.into_iter().for_each(|batch| self.put_batch(writer, batch));
             }
             Place::Turn(turn) if !self.turns.is_next(turn) => {
-                let mut frame = Vec::new();
-                self.framing.encode_with(&mut frame, encode)?;
+                let (mut frame, framing) = (Vec::new(), writer.framing());
+                framing.encode_with(&mut frame, |out| answer.encode(writer.dialect(), id, out))?;
                 let debt = answer.debt(author, frame.len());
                 self.turns.hold(turn, frame, debt);
             }
             Place::Turn(_) | Place::Free => {
-                let before = self.output.len();
-                self.framing.encode_with(&mut self.output.buffer, encode)?;
-                self.output.owe(answer.debt(author, self.output.len() - before));
-                self.counters.frames_sent += 1;
+                let bytes = writer.write_with(|dialect, out| answer.encode(dialect, id, out))?;
+                writer.owe(answer.debt(author, bytes));
                 if place != Place::Free {
                     self.turns.pass();
-                    self.release_turns();
+                    self.release_turns(writer);
                 }
             }
         }
         Ok(())
     }
 
-    fn release_turns(&mut self) {
+    fn release_turns(&mut self, writer: &mut Writer) {
         while let Some((frame, debt)) = self.turns.pop_ready() {
             if !frame.is_empty() {
-                self.output.buffer.extend_from_slice(&frame);
-                self.output.owe(debt);
-                self.counters.frames_sent += 1;
+                writer.write_frame(&frame);
+                writer.owe(debt);
             }
         }
     }
 
     /// If the batch does not fit a frame, its largest parts give way to errors until it does.
-    pub(super) fn answer_batch(&mut self, Batch { place, parts, bytes, own_bytes, .. }: Batch) {
+    fn put_batch(
+        &mut self,
+        writer: &mut Writer,
+        Batch { place, parts, bytes, own_bytes, .. }: Batch,
+    ) {
         let (ids, mut parts): (Vec<_>, Vec<_>) =
             parts.into_iter().filter(|(_, part)| !part.is_empty()).unzip();
         if parts.is_empty() {
-            return self.vacate(place);
+            return self.vacate(writer, place);
         }
         let author = if own_bytes == bytes { Author::Connection } else { Author::Application };
         while let Err(error) =
-            self.try_answer(place, &Id::None, Answer::Batch(&parts, own_bytes), author)
+            self.put(author, writer, place, &Id::None, Answer::Batch(&parts, own_bytes))
         {
             let failure = stand_in(&error);
             let largest = ids.iter().zip(&mut parts).max_by_key(|(_, part)| part.len());
             let shrunk = largest.and_then(|(id, part)| {
-                let smaller = self.content(Outgoing::Failure { id, failure: &failure }).ok()?;
+                let smaller = writer.content(Outgoing::Failure { id, failure: &failure }).ok()?;
                 (smaller.len() < part.len()).then(|| *part = smaller)
             });
             if shrunk.is_none() {
-                return self.answer_for_application(place, &Id::None, Answer::Failure(&failure));
+                return self.fill_own(writer, place, &Id::None, Answer::Failure(&failure));
             }
         }
     }

@@ -1,0 +1,458 @@
+//! The parts put together: what each frame does to them, and how a connection opens and closes.
+
+use alloc::boxed::Box;
+
+use super::config::Config;
+use super::event::{Event, Events, State};
+use super::machines::activity::Activity;
+use super::machines::closing::{GRACE, Stage};
+use super::machines::handshake::Handshake;
+use super::machines::heartbeat::Heartbeat;
+use super::machines::losses::Losses;
+use super::parts::answers::Answer;
+use super::parts::base::{Base, Terms};
+use super::parts::callee::Callee;
+use super::parts::caller::{Caller, Stray};
+use super::parts::life::Life;
+use super::parts::reader::Reader;
+use super::parts::writer::Writer;
+use crate::dialect::{Dialect, Hello, Id, Incoming, Link, Liveness, Outgoing, Side};
+use crate::error::{CallError, CloseReason};
+use crate::failure::{Failure, FailureKind};
+use crate::time::Instant;
+
+/// One end of a connection, as a state machine.
+///
+/// Its methods are of four kinds, and may be called in any order:
+///
+/// - `handle_*` and [`consume_output`](Self::consume_output) tell it what the world did;
+/// - commands, such as [`call`](Self::call) and [`reply`](Self::reply), ask for something;
+/// - `poll_*`, [`output`](Self::output) and [`wants_input`](Self::wants_input) say what it needs;
+/// - the rest are getters.
+///
+/// Any input or command may produce output, events or a new timeout, and so may polling for an
+/// event. Look at the events, then the output, then the timeout before you sleep. The
+/// [crate's front page](crate) shows the whole loop.
+pub struct Connection {
+    pub(super) base: Base,
+    pub(super) life: Life,
+    pub(super) reader: Reader,
+    pub(super) caller: Caller,
+    pub(super) callee: Callee,
+    pub(super) heartbeat: Option<Heartbeat>,
+    pub(super) losses: Losses,
+}
+
+/// How far to decode.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pace {
+    /// Up to the next event. The application then acts on each frame before the next takes effect,
+    /// so the outcome is the same whether they came in one read or in many.
+    OneEvent,
+    /// As far as the limits allow, for a driver that has moved on with events unpolled.
+    CatchUp,
+}
+
+/// Opening.
+impl Connection {
+    /// The end that says hello.
+    pub fn client(dialect: impl Dialect, config: Config, now: Instant) -> Self {
+        Self::new(Side::Client, Box::new(dialect), config, now)
+    }
+
+    /// The end that is greeted.
+    pub fn server(dialect: impl Dialect, config: Config, now: Instant) -> Self {
+        Self::new(Side::Server, Box::new(dialect), config, now)
+    }
+
+    /// Either end, of a dialect that is chosen at run time.
+    pub fn new(side: Side, dialect: Box<dyn Dialect>, config: Config, now: Instant) -> Self {
+        let rules = dialect.rules(side);
+        let framing = config.framing(&rules);
+        let reader = Reader::new(framing, config.setup(side, &rules));
+        let writer = Writer::new(dialect, framing, now + config.handshake_timeout);
+        let terms = Terms { config, rules, peer: None };
+        let mut this = Self {
+            caller: Caller::new(&terms),
+            base: Base {
+                terms,
+                now,
+                writer,
+                events: Events::default(),
+                activity: Activity::new(now),
+            },
+            life: Life::default(),
+            reader,
+            callee: Callee::default(),
+            heartbeat: None,
+            losses: Losses::default(),
+        };
+        this.begin_handshake();
+        this.apply_said();
+        this.settle();
+        this
+    }
+
+    /// Where the connection is in its life.
+    #[inline]
+    pub fn state(&self) -> State {
+        match self.life.stage() {
+            Some(Stage::Closed) => State::Closed,
+            Some(_) => State::Closing,
+            None if self.base.writer.handshake().is_some() => State::Opening,
+            None => State::Open,
+        }
+    }
+
+    fn begin_handshake(&mut self) {
+        self.adopt_rules(usize::MAX);
+        if let Err(error) = self.with_spare_id(|dialect, link| dialect.open(link)) {
+            self.terminate(CloseReason::Unsendable(error.into()));
+        }
+    }
+
+    fn finish_handshake(&mut self, mut peer: Box<Hello>) {
+        let Some(held) = self.base.writer.end_handshake() else { return };
+        self.adopt_rules(peer.max_frame.unwrap_or(usize::MAX));
+        let Terms { config, rules, .. } = &self.base.terms;
+        let timing = config.heartbeat(rules).filter(|_| rules.liveness != Liveness::None);
+        let answered = rules.liveness != Liveness::Beat && !peer.passive;
+        self.heartbeat = timing.map(|timing| Heartbeat::new(timing, answered, self.base.now));
+        peer.body.unshare();
+        self.base.terms.peer = Some(peer);
+        self.base.events.push(Event::Open);
+        for frame in held {
+            if !self.base.writer.is_over() {
+                self.caller.release(&mut self.base, frame);
+            }
+        }
+    }
+
+    fn adopt_rules(&mut self, peers_max_frame: usize) {
+        let (Base { terms, writer, .. }, side) = (&mut self.base, self.reader.setup().side);
+        terms.rules = writer.dialect().rules(side);
+        let (config, rules) = (&terms.config, &terms.rules);
+        let framing = config.framing(rules);
+        writer.set_framing(framing.with_max_frame(framing.max_frame().min(peers_max_frame)));
+        self.reader.reconfigure(framing, config.setup(side, rules), config.kept_buffer());
+        self.callee.adopt(terms);
+    }
+
+    fn with_spare_id<T>(&mut self, act: impl FnOnce(&mut dyn Dialect, &mut Link) -> T) -> T {
+        let dialect = self.base.writer.dialect();
+        self.caller.offer_id(|id| self.reader.offer_id(id, |link| act(dialect, link)))
+    }
+}
+
+/// Receiving.
+impl Connection {
+    pub(super) fn receive(&mut self, pace: Pace) {
+        while pace == Pace::CatchUp || self.base.events.is_empty() {
+            if self.callee.release_one(&mut self.base, &self.caller) {
+                self.heed_writer();
+            } else if !self.read_one() {
+                break;
+            }
+        }
+        self.settle();
+    }
+
+    #[inline]
+    pub(super) fn is_paused(&self) -> bool {
+        self.callee.is_full(&self.base, &self.caller)
+    }
+
+    /// Whether anything was read.
+    #[inline]
+    fn read_one(&mut self) -> bool {
+        if !(self.life.reads() || self.reader.has_leftovers()) || self.is_paused() {
+            return false;
+        }
+        let end = match self.reader.advance() {
+            Ok(true) => {
+                let decoded = self.reader.decode(self.base.writer.dialect());
+                self.apply_said();
+                self.reader.finish_frame();
+                match decoded {
+                    Ok(()) => return true,
+                    Err(error) => error.into(),
+                }
+            }
+            Ok(false) => match self.reader.end() {
+                Some(reason) => reason.clone(),
+                None if self.life.reads() => return false,
+                None => CloseReason::Local,
+            },
+            Err(error) => error.into(),
+        };
+        self.end_input(end);
+        true
+    }
+
+    /// Acts on what the dialect has told the link.
+    #[inline]
+    fn apply_said(&mut self) {
+        while let Some(message) = self.reader.next_said() {
+            if self.life.reads() {
+                self.apply(message);
+            } else {
+                self.apply_late(message);
+            }
+            self.heed_writer();
+        }
+    }
+
+    #[inline(always)]
+    fn apply(&mut self, message: Incoming) {
+        let Self { base, caller, callee, life, .. } = self;
+        let writer = &mut base.writer;
+        let mut outcome = Ok(());
+        match message {
+            Incoming::Call { id, method, body, timeout } => {
+                callee.on_call((base, caller, life), id, method, body, timeout);
+            }
+            Incoming::Reply { id, result } => {
+                outcome = caller.on_reply(base, &id, result.map_err(CallError::Failed));
+            }
+            Incoming::BadReply { id, error } => {
+                outcome = caller.on_reply(base, &id, Err(CallError::BadReply(error)));
+            }
+            Incoming::Item { id, body } => outcome = caller.on_item(base, id, body),
+            Incoming::Pong(id) => caller.on_pong(base, id),
+            Incoming::Notification(event) => self.on_notification(Event::Notification(event)),
+            Incoming::Lost(count) => self.on_notification(Event::Lost(count)),
+            Incoming::Credit { id, bytes } => callee.on_credit(base, &id, bytes),
+            Incoming::Cancel(id) => callee.on_cancel(base, &id),
+            Incoming::Ping(id) => callee.on_ping(base, &id),
+            Incoming::Beat => self.heartbeat.iter_mut().for_each(Heartbeat::heard_beat),
+            Incoming::BeginBatch => callee.answers().begin_batch(),
+            Incoming::EndBatch => callee.answers().end_batch(writer),
+            Incoming::Send(content) => callee.answers().send_own(writer, &content),
+            Incoming::Answer(content) => {
+                callee.answers().fill_next(writer, &Id::None, Answer::Content(&content));
+            }
+            Incoming::Reject { id, failure } => {
+                callee.answers().fill_next(writer, &id, Answer::Failure(&failure));
+            }
+            Incoming::Skip(error) => outcome = Err(Stray::Harmless(error)),
+            Incoming::Open(peer) => self.finish_handshake(peer),
+            Incoming::Refuse(reason) => self.end_input(CloseReason::Refused(reason)),
+            Incoming::Goodbye(reason) => self.end_input(CloseReason::Goodbye(reason)),
+            Incoming::Finish => self.stop_reading(CloseReason::Local),
+            Incoming::Switch => self.end_input(CloseReason::Switched),
+            Incoming::Restart => self.begin_handshake(),
+        }
+        match outcome {
+            Ok(()) => {}
+            Err(Stray::Harmless(error)) => {
+                self.base.events.push(Event::Skipped(self.reader.skip(error)));
+            }
+            Err(Stray::Fatal(error)) => self.end_input(self.reader.locate(error).into()),
+        }
+    }
+
+    /// Of what had arrived when this end stopped reading, only events are still of use.
+    #[cold]
+    fn apply_late(&mut self, message: Incoming) {
+        match message {
+            Incoming::EndBatch => self.callee.answers().end_batch(&mut self.base.writer),
+            _ if !self.reader.has_leftovers() => {}
+            Incoming::Notification(event) => self.on_notification(Event::Notification(event)),
+            Incoming::Lost(count) => self.on_notification(Event::Lost(count)),
+            Incoming::Goodbye(_) | Incoming::Refuse(_) | Incoming::Switch => self.reader.discard(),
+            _ => {}
+        }
+    }
+
+    fn on_notification(&mut self, notification: Event) {
+        self.callee.on_notification(&mut self.base, notification);
+        // A peer that has gone may have left more events than the close timeout has room for. They
+        // are read for as long as the application keeps up.
+        if self.callee.is_full_of_events(&self.base) {
+            let limit = self.base.now + self.base.terms.config.close_timeout;
+            self.life.closing().into_iter().for_each(|closing| closing.listen_until(limit));
+        }
+    }
+}
+
+/// Consequences.
+impl Connection {
+    #[inline]
+    pub(super) fn advance(&mut self, now: Instant) {
+        self.base.now = self.base.now.max(now);
+    }
+
+    /// Draws the consequences of whatever has just changed. Every public method that changes
+    /// anything ends here, which is why they may be called in any order.
+    #[inline]
+    pub(super) fn settle(&mut self) {
+        self.heed_writer();
+        if self.losses.are_untold()
+            || self.life.stage().is_some()
+            || self.base.writer.waiting().is_some()
+            || self.caller.is_awaited()
+        {
+            self.settle_what_waits();
+        }
+        self.base.writer.watch(self.base.now);
+    }
+
+    #[inline]
+    pub(super) fn heed_writer(&mut self) {
+        if let Some(error) = self.base.writer.take_fault() {
+            self.terminate(CloseReason::Unsendable(error));
+        }
+    }
+
+    #[inline(never)]
+    fn settle_what_waits(&mut self) {
+        let limit = self.base.terms.config.max_output;
+        if self.base.writer.has_room(limit) {
+            self.tell_of_loss();
+        }
+        self.settle_closing();
+        let has_room = self.base.writer.take_writable(limit);
+        if (self.caller.take_writable(&self.base.terms) || has_room) && !self.life.is_closed() {
+            self.base.events.push(Event::Writable);
+        }
+    }
+
+    /// It can be told whenever an event could be sent.
+    fn tell_of_loss(&mut self) {
+        let may_speak =
+            matches!(self.life.stage(), None | Some(Stage::Finishing { .. } | Stage::Answering));
+        if self.losses.are_untold() && may_speak && self.base.writer.handshake().is_none() {
+            self.base.writer.write_required(Outgoing::Lost { count: self.losses.tell() });
+            self.heed_writer();
+        }
+    }
+}
+
+/// Closing.
+impl Connection {
+    pub(super) fn enter(&mut self, stage: Stage, reason: CloseReason) {
+        self.life.enter(stage, reason, self.base.now + self.base.terms.config.close_timeout);
+    }
+
+    fn settle_closing(&mut self) {
+        if let Some(Stage::Finishing { goodbye }) = self.life.stage()
+            && self.callee.pending() + self.caller.pending() == 0
+            && self.base.writer.handshake().is_none_or(Handshake::holds_nothing)
+        {
+            self.say_goodbye(&goodbye.clone());
+        }
+        if self.life.stage() == Some(&Stage::Answering) && self.callee.pending() == 0 {
+            self.enter(Stage::Flushing, CloseReason::Local);
+        }
+        self.base.writer.drop_if_broken();
+        if self.life.stage() == Some(&Stage::Flushing) && self.base.writer.output().len() == 0 {
+            self.terminate(CloseReason::Local);
+        }
+    }
+
+    fn say_goodbye(&mut self, reason: &str) {
+        if self.base.writer.handshake().is_some() {
+            return self.end_input(CloseReason::Local);
+        }
+        self.tell_of_loss();
+        if !self.life.is_closed() {
+            self.enter(Stage::Parting, CloseReason::Local);
+            self.with_spare_id(|dialect, link| dialect.close(reason, link));
+            self.apply_said();
+        }
+    }
+
+    /// The peer's frames end here.
+    fn end_input(&mut self, reason: CloseReason) {
+        self.start_answering(reason);
+        if !self.life.has_switched() {
+            self.reader.discard();
+        }
+    }
+
+    /// This end waits for no more frames. Those that it has still give their events.
+    fn stop_reading(&mut self, reason: CloseReason) {
+        if self.life.reads() {
+            self.keep_leftovers();
+            self.start_answering(reason);
+        }
+    }
+
+    /// No more frames will take effect, so no call of ours can be answered.
+    fn start_answering(&mut self, reason: CloseReason) {
+        if self.life.reads() {
+            self.enter(Stage::Answering, reason.clone());
+            self.fail_calls(&reason);
+        }
+    }
+
+    fn keep_leftovers(&mut self) {
+        match self.base.writer.handshake() {
+            None => self.reader.keep_leftovers(),
+            Some(_) => self.reader.discard(),
+        }
+    }
+
+    pub(super) fn break_output(&mut self, reason: CloseReason) {
+        self.base.writer.break_off();
+        if self.life.reads() && self.life.stage() != Some(&Stage::Listening) {
+            self.enter(Stage::Listening, reason);
+            self.life
+                .closing()
+                .into_iter()
+                .for_each(|closing| _ = closing.listen_on(self.base.now));
+        }
+    }
+
+    /// The time for the present stage is up.
+    pub(super) fn expire_closing(&mut self) {
+        let (is_paused, now) = (self.is_paused(), self.base.now);
+        let Some(closing) = self.life.closing() else { return };
+        let (stage, reason) = (closing.stage.clone(), closing.reason.clone());
+        if stage == Stage::Listening {
+            // The peer's last words cannot be expected while we are not reading.
+            if !(is_paused && closing.listen_on(now)) {
+                self.stop_reading(reason);
+            }
+            return;
+        }
+        let writer = &self.base.writer;
+        let is_stuck = writer.stuck_since().is_some_and(|since| now - since >= GRACE);
+        if (!closing.go_into_overtime(now) || is_stuck) && writer.output().len() > 0 {
+            return self.terminate(CloseReason::CloseTimeout(self.base.terms.config.close_timeout));
+        }
+        let message = "the connection closed before the call finished (close_timeout)";
+        self.callee.fail_all(&mut self.base, &Failure::of(FailureKind::Closing, message));
+        self.heed_writer();
+        match stage {
+            Stage::Finishing { goodbye } if self.life.reads() => {
+                self.caller.fail_all(&mut self.base, &reason);
+                self.say_goodbye(&goodbye);
+            }
+            _ => self.stop_reading(reason),
+        }
+    }
+
+    /// Closes now, for `reason` unless an earlier one explains more.
+    pub(crate) fn terminate(&mut self, reason: CloseReason) {
+        if self.life.is_closed() {
+            return;
+        }
+        // The peer's input can bring these about, and how it was split must make no difference.
+        if matches!(reason, CloseReason::Unsendable(_) | CloseReason::Flooded(_)) {
+            self.reader.discard();
+        } else if self.life.reads() {
+            self.keep_leftovers();
+        }
+        self.enter(Stage::Closed, reason.clone());
+        self.fail_calls(&self.life.reason().cloned().unwrap_or(reason));
+        self.callee.forget_calls();
+        self.base.writer.end();
+    }
+
+    fn fail_calls(&mut self, reason: &CloseReason) {
+        self.caller.fail_all(&mut self.base, reason);
+        self.base.writer.end_handshake();
+        self.heartbeat = None;
+    }
+}
