@@ -3,26 +3,54 @@
 use std::boxed::Box;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use super::pump::{Next, Pump, Transport};
 use crate::dialect::Side;
 use crate::error::CloseReason;
-use crate::service::{Endpoint, Peer, Session, Threading};
+use crate::service::{Chore, Endpoint, Peer, Session, Threading};
 use crate::time::Instant;
 
 /// How many steps a busy connection takes before it lets other tasks run.
-const STEPS: usize = 16;
+pub(super) const STEPS: usize = 16;
 
-/// The handle, and the future that does the connection's I/O and runs its handlers.
-pub(super) fn attach<T, IO, C, S, F>(
+/// One connection's I/O and timer.
+pub(super) trait Drive {
+    /// Takes one [step](Pump::step). It is pending if there is nothing to do until a wake-up.
+    fn poll_step(&mut self, cx: &mut Context<'_>, read_ahead: bool) -> Poll<()>;
+}
+
+struct Driver<IO, C, S, F> {
+    pump: Pump<IO>,
+    alarm: Alarm<C, S, F>,
+}
+
+impl<IO, C, S, F> Drive for Driver<IO, C, S, F>
+where
+    IO: Transport,
+    C: Fn() -> Instant,
+    S: FnMut(Duration) -> F,
+    F: Future,
+{
+    #[inline]
+    fn poll_step(&mut self, cx: &mut Context<'_>, read_ahead: bool) -> Poll<()> {
+        match self.pump.step(cx, read_ahead) {
+            Next::Again => Poll::Ready(()),
+            Next::Sleep(until) => self.alarm.poll(cx, until),
+        }
+    }
+}
+
+/// The user's handle, the session, and its I/O. `offload` finds a thread for a handler that may block.
+pub(super) fn open<T, IO, C, S, F>(
     side: Side,
     transport: IO,
     endpoint: Endpoint<T>,
     clock: C,
     sleep: S,
-) -> (Peer, impl Future<Output = CloseReason> + use<T, IO, C, S, F>)
+    offload: fn(Chore),
+) -> (Peer, Session<T>, impl Drive + use<T, IO, C, S, F>)
 where
     T: Threading,
     IO: Transport,
@@ -30,26 +58,27 @@ where
     S: FnMut(Duration) -> F,
     F: Future,
 {
-    let mut session = Session::with_clock(side, endpoint, clock(), Some(Box::new(clock.clone())));
+    let session = Session::hosted(side, endpoint, clock(), Some(Box::new(clock.clone())), offload);
     let peer = if side == Side::Client { session.peer().owning() } else { session.peer().clone() };
-    let mut pump = Pump::new(session.peer().clone(), transport);
-    let mut alarm = Alarm { clock, sleep, set: None };
+    let pump = Pump::new(session.peer().clone(), transport);
+    (peer, session, Driver { pump, alarm: Alarm { clock, sleep, set: None } })
+}
 
-    let driver = poll_fn(move |cx| {
+/// The one future that does a connection's I/O and runs its handlers.
+pub(super) fn run<T: Threading>(
+    mut session: Session<T>,
+    mut io: impl Drive,
+) -> impl Future<Output = CloseReason> {
+    poll_fn(move |cx| {
         for _ in 0..STEPS {
             if let Poll::Ready(reason) = session.run(cx) {
                 return Poll::Ready(reason);
             }
-            if let Next::Sleep(until) = pump.step(cx)
-                && alarm.poll(cx, until).is_pending()
-            {
-                return Poll::Pending;
-            }
+            ready!(io.poll_step(cx, false));
         }
         cx.waker().wake_by_ref();
         Poll::Pending
-    });
-    (peer, driver)
+    })
 }
 
 /// The connection's one timer. It is set again only for an earlier time, since deadlines mostly

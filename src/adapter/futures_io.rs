@@ -33,7 +33,7 @@ use super::pump::Transport;
 use super::{driver, system_now};
 use crate::dialect::Side;
 use crate::error::CloseReason;
-use crate::service::{Endpoint, Peer, Threading};
+use crate::service::{Chore, Endpoint, Peer, Threading};
 
 /// Starts the client's side on `stream`, with timers from `futures-timer`.
 pub fn client<IO, T>(
@@ -71,7 +71,14 @@ where
     T: Threading,
     F: Future,
 {
-    driver::attach(side, Stream(stream), endpoint.into(), system_now, sleep)
+    let (peer, session, io) =
+        driver::open(side, Stream(stream), endpoint.into(), system_now, sleep, offload);
+    (peer, driver::run(session, io))
+}
+
+/// There is no pool to ask. If there is no thread either, dropping the chore fails its call.
+fn offload(chore: Chore) {
+    let _ = std::thread::Builder::new().name("hailwire".into()).spawn(|| chore.run());
 }
 
 struct Stream<IO>(IO);

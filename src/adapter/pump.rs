@@ -7,9 +7,9 @@ use std::vec::Vec;
 
 use bytes::BytesMut;
 
-use crate::connection::State;
+use crate::connection::{Connection, State};
 use crate::error::CloseReason;
-use crate::service::Peer;
+use crate::service::{Peer, Wait};
 use crate::time::Instant;
 
 /// A byte stream whose operations never block.
@@ -45,6 +45,8 @@ const BUSY_STEPS: u8 = 4;
 std::thread_local! {
     /// One read buffer serves all of a thread's connections, so an idle one holds none.
     static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+    /// Takes what is sent while the output is being written.
+    static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
 pub(crate) struct Pump<T> {
@@ -66,7 +68,7 @@ pub(crate) enum Next {
 
 impl<T: Transport> Pump<T> {
     pub(crate) fn new(peer: Peer, transport: T) -> Self {
-        peer.shared.core.lock().set_transport(true);
+        peer.shared.lock().set_transport(true);
         Self {
             peer,
             transport: Some(transport),
@@ -82,10 +84,11 @@ impl<T: Transport> Pump<T> {
     }
 
     /// Writes, reads and tells the time, in that order, so that a timer never fires on a reply
-    /// that is there to be read. Reading goes on while a write waits.
-    pub(crate) fn step(&mut self, cx: &mut Context<'_>) -> Next {
+    /// that is there to be read. Reading goes on while a write waits. It stops while a handler
+    /// can start, unless others start those and this is to `read_ahead`.
+    pub(crate) fn step(&mut self, cx: &mut Context<'_>, read_ahead: bool) -> Next {
         let mut progress = self.write(cx);
-        progress |= self.read(cx);
+        progress |= self.read(cx, read_ahead);
 
         // The time can wait while there is other work, though not for ever.
         if progress && self.busy_steps < BUSY_STEPS {
@@ -94,8 +97,8 @@ impl<T: Transport> Pump<T> {
         }
         self.busy_steps = 0;
 
-        let mut core = self.peer.shared.core.lock();
-        let (now, until) = (self.peer.now(&core), core.poll_timeout());
+        let mut core = self.peer.shared.lock();
+        let (now, until) = (self.peer.shared.now(&core), core.poll_timeout());
         progress |= until.is_some_and(|until| until <= now) && core.handle_timeout(now);
         if core.conn.state() == State::Closed && self.transport.is_some() {
             let reason = core.conn.close_reason().cloned();
@@ -105,22 +108,35 @@ impl<T: Transport> Pump<T> {
                 return if progress { Next::Again } else { Next::Sleep(Some(deadline)) };
             }
             self.transport = None;
-            self.peer.shared.core.lock().set_transport(false);
+            self.peer.shared.lock().set_transport(false);
             return Next::Again;
         }
         if progress || !core.sleep(cx.waker()) { Next::Again } else { Next::Sleep(until) }
     }
 
-    /// Offers the transport all the output at once. Whether it took any, or failed.
+    /// Offers the transport all the output at once, with the connection unlocked meanwhile. Whether
+    /// it took any, or failed.
     pub(crate) fn write(&mut self, cx: &mut Context<'_>) -> bool {
-        let Some(transport) = &mut self.transport else { return false };
-        let mut core = self.peer.shared.core.lock();
+        let (Some(transport), shared) = (&mut self.transport, &self.peer.shared) else {
+            return false;
+        };
+        let mut core = shared.lock();
         let (mut progress, mut failure) = (false, None);
-        if !core.conn.output().is_empty() {
-            match retrying(cx, |cx| transport.poll_write(cx, core.conn.output())) {
+        if core.conn.unsent() > 0 {
+            let mut lent = SPARE.try_with(Cell::take).unwrap_or_default();
+            let start = core.conn.lend_output(&mut lent);
+            drop(core);
+            let bytes = lent.get(start..).unwrap_or_default();
+            let written = retrying(cx, |cx| transport.poll_write(cx, bytes));
+            core = shared.lock();
+            core.conn.take_back_output(&mut lent);
+            if lent.capacity() <= READ_SIZE {
+                let _ = SPARE.try_with(|cell| cell.set(lent));
+            }
+            match written {
                 Poll::Ready(Ok(0)) => failure = Some(ErrorKind::WriteZero.into()),
                 Poll::Ready(Ok(written)) => {
-                    let now = self.peer.now(&core);
+                    let now = shared.now(&core);
                     core.conn.consume_output(written, now);
                     (progress, self.needs_flush) = (true, true);
                 }
@@ -128,49 +144,44 @@ impl<T: Transport> Pump<T> {
                 Poll::Pending => {}
             }
         }
-        if self.needs_flush
-            && core.conn.output().is_empty()
-            && let Poll::Ready(flushed) = retrying(cx, |cx| transport.poll_flush(cx))
-        {
-            (self.needs_flush, failure) = (false, flushed.err());
-            core.flushed();
+        if self.needs_flush && core.conn.unsent() == 0 {
+            core.waiters().wake(Wait::Flush);
+            drop(core);
+            if let Poll::Ready(flushed) = retrying(cx, |cx| transport.poll_flush(cx)) {
+                (self.needs_flush, failure) = (false, flushed.err());
+            }
+        } else {
+            drop(core);
         }
         let Some(error) = failure else { return progress };
-        let now = self.peer.now(&core);
-        core.conn.handle_write_error(error, now);
+        shared.act(|core, now| core.conn.handle_write_error(error, now));
         self.needs_flush = false;
         true
     }
 
-    fn read(&mut self, cx: &mut Context<'_>) -> bool {
-        let Some(transport) = &mut self.transport else { return false };
-        let mut core = self.peer.shared.core.lock();
-        if !core.wants_input() {
+    fn read(&mut self, cx: &mut Context<'_>, read_ahead: bool) -> bool {
+        let (Some(transport), shared) = (&mut self.transport, &self.peer.shared) else {
+            return false;
+        };
+        let mut core = shared.lock();
+        if !core.conn.wants_input() || (!read_ahead && core.has_job()) {
             return false;
         }
+        if let Some(buffer) = core.conn.lend_input(READ_SIZE) {
+            let read = retrying(cx, |cx| transport.poll_append(cx, buffer));
+            let now = shared.now(&core);
+            return read.map(|read| take_read(&mut core.conn, read, &[], now)).is_ready();
+        }
+        drop(core);
         let mut scratch = SCRATCH.try_with(Cell::take).unwrap_or_default();
         scratch.resize(READ_SIZE, 0);
-        let (read, copied) = match core.conn.lend_input(READ_SIZE) {
-            Some(buffer) => (retrying(cx, |cx| transport.poll_append(cx, buffer)), [].as_slice()),
-            None => (retrying(cx, |cx| transport.poll_read(cx, &mut scratch)), scratch.as_slice()),
-        };
-        let progress = read.is_ready();
-        if let Poll::Ready(read) = read {
-            let now = self.peer.now(&core);
-            match read {
-                Ok(0) => core.conn.handle_eof(now),
-                Ok(count) => {
-                    core.conn.take_input(copied.get(..count).unwrap_or_default(), count, now)
-                }
-                // A socket that the peer closed with our last words unread says this instead of EOF.
-                Err(error) if error.kind() == ErrorKind::ConnectionReset => {
-                    core.conn.handle_eof(now)
-                }
-                Err(error) => core.conn.handle_read_error(error, now),
-            }
-        }
+        let read = retrying(cx, |cx| transport.poll_read(cx, &mut scratch)).map(|read| {
+            let mut core = shared.lock();
+            let now = shared.now(&core);
+            take_read(&mut core.conn, read, &scratch, now);
+        });
         let _ = SCRATCH.try_with(|cell| cell.set(scratch));
-        progress
+        read.is_ready()
     }
 
     /// Errors are of no use by now: the connection has its reason already.
@@ -200,7 +211,18 @@ impl<T: Transport> Pump<T> {
 impl<T> Drop for Pump<T> {
     fn drop(&mut self) {
         self.transport = None;
-        self.peer.shared.core.lock().set_transport(false);
+        self.peer.shared.lock().set_transport(false);
+    }
+}
+
+/// The bytes are in `copied`, unless they were read straight into the connection.
+fn take_read(conn: &mut Connection, read: io::Result<usize>, copied: &[u8], now: Instant) {
+    match read {
+        Ok(0) => conn.handle_eof(now),
+        Ok(count) => conn.take_input(copied.get(..count).unwrap_or_default(), count, now),
+        // A socket that the peer closed with our last words unread says this instead of EOF.
+        Err(error) if error.kind() == ErrorKind::ConnectionReset => conn.handle_eof(now),
+        Err(error) => conn.handle_read_error(error, now),
     }
 }
 

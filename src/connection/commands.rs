@@ -11,7 +11,7 @@ use super::parts::answers::Answer;
 use super::parts::writer::Sender;
 use crate::codec::{Body, ByRef, Encode};
 use crate::dialect::{IncomingId, Liveness, Outgoing, Side};
-use crate::error::{CloseReason, SendError};
+use crate::error::{CallError, CloseReason, SendError};
 use crate::failure::Failure;
 use crate::time::Instant;
 
@@ -101,10 +101,14 @@ impl Connection {
     }
 
     /// Gives up on a call, and tells the peer if the dialect can. If the call has not ended
-    /// already, its [`Event::Reply`](crate::Event::Reply) is [`Cancelled`](crate::CallError::Cancelled).
+    /// already, its [`Event::Reply`](crate::Event::Reply) is [`CallError::Cancelled`].
     pub fn cancel(&mut self, id: CallId, now: Instant) {
+        self.abandon(id, CallError::Cancelled, now);
+    }
+
+    pub(crate) fn abandon(&mut self, id: CallId, error: CallError, now: Instant) {
         self.advance(now);
-        self.caller.cancel(&mut self.base, id);
+        self.caller.cancel(&mut self.base, id, error);
         self.settle();
     }
 

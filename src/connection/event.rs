@@ -10,6 +10,7 @@ use crate::codec::Body;
 use crate::dialect::{Call, IncomingId, Notification, QUEUE_OVERHEAD};
 use crate::error::{CallError, CloseReason, ProtocolError};
 use crate::text::Escaped;
+use crate::time::Instant;
 
 /// Names one of our calls. It is never reused on a connection, and is the call's id on the wire
 /// until those wrap.
@@ -147,22 +148,35 @@ impl Warning {
 /// The events not yet polled, and the memory that they stand for.
 #[derive(Debug, Default)]
 pub(crate) struct Events {
-    /// Each with how many notifications had arrived when it was made.
-    queue: VecDeque<(u64, Event)>,
+    queue: VecDeque<(Stamp, Event)>,
     bytes: usize,
     notifications: u64,
-    notifications_before_last: u64,
+    last: Stamp,
+}
+
+/// What it takes to keep an answer to one of our calls waiting behind the peer's events.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Stamp {
+    /// How many of those had arrived before it. Some may still be in the backlog.
+    pub(crate) after: u64,
+    pub(crate) deadline: Instant,
+    pub(crate) timeout: Duration,
 }
 
 impl Events {
     #[inline(always)]
-    pub(super) fn push(&mut self, mut event: Event) {
+    pub(super) fn push(&mut self, event: Event) {
+        self.push_answer(event, Instant::NEVER, Duration::MAX);
+    }
+
+    #[inline(always)]
+    pub(super) fn push_answer(&mut self, mut event: Event, deadline: Instant, timeout: Duration) {
         // It is decoded ahead of the driver, and must hold no more memory than it is counted as.
         if !self.queue.is_empty() {
             event.unshare();
         }
         self.bytes += event.size();
-        self.queue.push_back((self.notifications, event));
+        self.queue.push_back((Stamp { after: self.notifications, deadline, timeout }, event));
     }
 
     /// A notification has arrived, whether or not it is pushed now.
@@ -170,22 +184,22 @@ impl Events {
         self.notifications += 1;
     }
 
-    pub(super) fn notifications_before_last(&self) -> u64 {
-        self.notifications_before_last
+    pub(super) fn last_stamp(&self) -> Stamp {
+        self.last
     }
 
     /// Keeps, in order, only the events that `take` gives back.
     pub(super) fn sift(&mut self, mut take: impl FnMut(Event) -> Option<Event>) {
         let all = core::mem::take(&mut self.queue).into_iter();
-        self.queue = all.filter_map(|(before, event)| Some((before, take(event)?))).collect();
+        self.queue = all.filter_map(|(stamp, event)| Some((stamp, take(event)?))).collect();
         self.bytes = self.queue.iter().map(|(_, event)| event.size()).sum();
     }
 
     #[inline]
     pub(super) fn pop(&mut self) -> Option<Event> {
-        let (before, event) = self.queue.pop_front()?;
+        let (stamp, event) = self.queue.pop_front()?;
         self.bytes -= event.size();
-        self.notifications_before_last = before;
+        self.last = stamp;
         Some(event)
     }
 

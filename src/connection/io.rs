@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use super::config::Config;
 use super::engine::{Connection, Pace};
-use super::event::{Counters, Event};
+use super::event::{CallId, Counters, Event, Stamp};
 use super::parts::base::Base;
 use crate::dialect::{Hello, IncomingId, Rules, Side};
 use crate::error::{CloseReason, TransportError};
@@ -149,11 +149,15 @@ impl Connection {
         Some(event)
     }
 
-    /// How many of the peer's events had arrived before the reply or item that was polled last.
-    /// Some of them may still be in the backlog.
+    /// That of the event that was polled last.
     #[inline]
-    pub(crate) fn events_before(&self) -> u64 {
-        self.base.events.notifications_before_last()
+    pub(crate) fn last_stamp(&self) -> Stamp {
+        self.base.events.last_stamp()
+    }
+
+    /// Whether the call's items count as consumed as soon as they are polled.
+    pub(crate) fn is_unpaced(&self, id: CallId) -> bool {
+        self.caller.is_unpaced(id)
     }
 
     /// Whether to read from the transport. This does not wait on our own calls or events being

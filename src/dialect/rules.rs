@@ -77,6 +77,9 @@ pub struct Rules {
     pub subscription: Option<Subscription>,
     /// The calls a second that this side takes unless configured otherwise. The default is any.
     pub rate_limit: Option<u32>,
+    /// The methods that this side of the dialect always answers by itself. A router that has a
+    /// handler for one is warned of it. The default is none.
+    pub reserved: &'static [&'static str],
 }
 
 impl Rules {
@@ -99,6 +102,7 @@ impl Rules {
             heartbeat: false,
             subscription: None,
             rate_limit: None,
+            reserved: &[],
         }
     }
 }

@@ -53,11 +53,11 @@ impl Hub {
         let audience = self.0.roster.lock().audience();
         let (mut sent, mut refused) = (0, Vec::new());
         for peer in audience.iter().filter(|peer| filter(peer)) {
-            let mut core = peer.shared.core.lock();
+            let mut core = peer.shared.lock();
             if core.conn.state() != State::Open || !core.conn.is_subscribed() {
                 continue;
             }
-            let now = peer.now(&core);
+            let now = peer.shared.now(&core);
             match core.conn.notify(name, body, now) {
                 Ok(()) => sent += 1,
                 Err(SendError::Blocked { .. }) => self.miss(&mut core.conn, now),
@@ -74,7 +74,7 @@ impl Hub {
             .into_iter()
             // A client that can be sent no events has not fallen behind.
             .filter(|(_, error)| !matches!(error, SendError::Unsupported(_)))
-            .for_each(|(peer, _)| peer.act(|core, now| self.miss(&mut core.conn, now)));
+            .for_each(|(peer, _)| peer.shared.act(|core, now| self.miss(&mut core.conn, now)));
         Ok(sent)
     }
 

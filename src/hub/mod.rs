@@ -172,7 +172,7 @@ impl Hub {
 
     fn leave(&self, id: ClientId) {
         let Some(peer) = self.0.roster.lock().unseat(id) else { return };
-        let reason = peer.shared.core.lock().conn.close_reason().cloned();
+        let reason = peer.shared.lock().conn.close_reason().cloned();
         self.report(HubEvent::Disconnected {
             peer: &peer,
             reason: &reason.unwrap_or(CloseReason::Local),

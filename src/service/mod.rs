@@ -4,37 +4,31 @@
 //! stream and gives back a [`Peer`], through which you call the other end.
 
 mod backoff;
-mod context;
-mod endpoint;
-mod events;
-mod identity;
-mod items;
-mod job;
-mod lock;
-mod peer;
-mod router;
-mod session;
-mod shared;
-mod waiters;
-mod waiting;
+#[doc(hidden)]
+pub mod dispatch;
+mod handle;
+mod route;
+mod run;
 
-pub use crate::connection::{Warning, WarningKind};
-pub use backoff::Backoff;
-pub use context::{Context, ItemSender};
-pub use endpoint::Endpoint;
-pub(crate) use endpoint::Seat;
-pub use events::{Events, Lost};
-pub use identity::{ClientId, Credentials, Identity, Role};
-pub use items::Items;
-pub(crate) use job::catching;
-pub(crate) use lock::Lock;
-pub use peer::Peer;
-pub use router::{Local, LocalRouter, Router, Threaded, Threading};
-pub use session::Session;
+pub use self::backoff::Backoff;
+#[cfg(any(feature = "blocking", feature = "tokio"))]
+pub(crate) use self::handle::Job;
 #[cfg(feature = "blocking")]
-pub(crate) use waiters::Wait;
-#[cfg(feature = "blocking")]
-pub(crate) use {
-    job::{Job, Lot},
-    router::Routes,
+pub(crate) use self::handle::Staffing;
+#[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
+pub(crate) use self::handle::Wait;
+pub use self::handle::{ClientId, Credentials, Events, Identity, Items, Lost, Peer, Role};
+pub(crate) use self::handle::{Lock, catching};
+pub use self::route::{Context, ItemSender, Local, LocalRouter, Router, Threaded, Threading};
+#[cfg(any(feature = "futures-io", feature = "tokio"))]
+pub(crate) use self::run::Chore;
+#[cfg(feature = "tokio")]
+pub(crate) use self::run::Running;
+pub(crate) use self::run::Seat;
+pub use self::run::{Endpoint, Session};
+#[cfg(any(feature = "blocking", feature = "tokio"))]
+pub(crate) use self::{
+    route::Routes,
+    run::{Begun, Lot},
 };
+pub use crate::connection::{Warning, WarningKind};

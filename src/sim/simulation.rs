@@ -112,7 +112,7 @@ impl Simulation {
 
     fn start<T: Threading>(&self, mut session: Session<T>) -> (Served, Tap) {
         let peer = session.peer().clone();
-        peer.shared.core.lock().recorded = Some(Vec::new());
+        peer.shared.lock().take_recorded();
         let tap = session.with_connection(|conn| tap_for(conn.rules(), conn.side()));
         let session = core::future::poll_fn(move |cx| session.poll(cx).map(drop)).boxed_local();
         (Served { peer, session: maybe_done(session), waker: self.woken.clone().into() }, tap)
@@ -292,24 +292,19 @@ struct Served {
 
 impl Host for Served {
     fn with_connection<R>(&mut self, lend: impl FnOnce(&mut Connection) -> R) -> R {
-        lend(&mut self.peer.shared.core.lock().conn)
+        lend(&mut self.peer.shared.lock().conn)
     }
 
     fn poll(&mut self, _: Instant, log: &mut Vec<Happening>) {
         _ = self.session.poll_unpin(&mut Context::from_waker(&self.waker));
-        if let Some(events) = &mut self.peer.shared.core.lock().recorded {
-            log.extend(events.drain(..).map(Happening::Event));
-        }
+        log.extend(self.peer.shared.lock().take_recorded().into_iter().map(Happening::Event));
     }
 
     fn poll_timeout(&self) -> Option<Instant> {
-        self.peer.shared.core.lock().poll_timeout()
+        self.peer.shared.lock().poll_timeout()
     }
 
     fn handle_timeout(&mut self, now: Instant) {
-        let mut core = self.peer.shared.core.lock();
-        if !core.handle_timeout(now) {
-            core.conn.handle_timeout(now);
-        }
+        self.peer.shared.lock().handle_timeout(now);
     }
 }

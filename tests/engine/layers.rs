@@ -1,7 +1,7 @@
 //! Imports point one way, and only the adapters touch the world.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const LAYERS: [&str; 9] =
     ["frame", "codec", "dialect", "connection", "service", "hub", "dynamic", "sim", "adapter"];
@@ -24,10 +24,14 @@ fn code(directory: &Path) -> String {
     fs::read_dir(directory).unwrap().map(read).collect()
 }
 
+fn source() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
+}
+
 #[test]
 fn each_layer_uses_only_those_below_it() {
     for (index, layer) in LAYERS.into_iter().enumerate() {
-        let code = code(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(layer));
+        let code = code(&source().join(layer)).replace("std::thread_local!", "");
         for above in &LAYERS[index + 1..] {
             assert!(!code.contains(&format!("crate::{above}::")), "{layer} uses {above}");
         }

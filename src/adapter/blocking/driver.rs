@@ -14,7 +14,7 @@ use super::workers::Workers;
 use crate::adapter::pump::{Next, Pump};
 use crate::adapter::system_now;
 use crate::dialect::Side;
-use crate::service::{Endpoint, Lock, Peer, Seat};
+use crate::service::{Endpoint, Lock, Peer, Seat, Staffing};
 use crate::time::Instant;
 
 /// After this long without a look at the stream, it is read before any timer is believed.
@@ -26,14 +26,18 @@ const CATCH_UP_STEPS: usize = 256;
 pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Result<super::Peer> {
     let mut endpoint = stream.identify(endpoint);
     let io = stream.open()?;
-    let is_passive = side == Side::Client && endpoint.routes.is_none() && !io.has_threads();
+    let has_threads = io.has_threads();
+    let only_calls = side == Side::Client && endpoint.routes.is_none();
+    let is_passive = only_calls && !has_threads && endpoint.may_idle(side);
     endpoint.config.passive |= is_passive;
 
     let now = system_now();
-    let (peer, routes, seat) = endpoint.start(side, now, Some(Box::new(system_now)));
+    let (peer, routes, seat) =
+        endpoint.start(side, now, Some(Box::new(system_now)), Staffing::Threads);
     let lead = Box::new(Lead { pump: Pump::new(peer.clone(), io), looked_at: now, seat });
+    let waits_for_writes = only_calls && !has_threads;
     let baton = Lock::new(Baton { lead: Some(lead), followers: VecDeque::new() });
-    let driver = Arc::new(Driver { peer, baton, is_passive });
+    let driver = Arc::new(Driver { peer, baton, waits_for_writes });
     if !is_passive {
         Workers::start(driver.clone(), routes)?;
     }
@@ -43,8 +47,8 @@ pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Resul
 pub(super) struct Driver {
     pub(super) peer: Peer,
     baton: Lock<Baton>,
-    /// Whether I/O happens only while the user waits.
-    pub(super) is_passive: bool,
+    /// Whether an event is written by the time that `notify` returns.
+    pub(super) waits_for_writes: bool,
 }
 
 struct Baton {
@@ -97,15 +101,15 @@ impl Driver {
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        self.peer.shared.core.lock().abandon();
+        self.peer.shared.lock().abandon();
     }
 }
 
 impl Lead {
     fn dispatch(&mut self, peer: &Peer) {
         let is_closed = {
-            let mut core = peer.shared.core.lock();
-            core.dispatch();
+            let mut core = peer.shared.lock();
+            core.begin_round(false);
             core.closed().is_some()
         };
         if is_closed {
@@ -118,7 +122,7 @@ impl Lead {
         self.dispatch(peer);
         for _ in 0..CATCH_UP_STEPS {
             self.pump.transport().into_iter().for_each(|io| io.begin_step(true));
-            let Next::Again = self.pump.step(cx) else { break };
+            let Next::Again = self.pump.step(cx, false) else { break };
             self.dispatch(peer);
         }
     }
@@ -136,7 +140,7 @@ impl Lead {
                 self.looked_at = now;
             }
             self.pump.transport().into_iter().for_each(|io| io.begin_step(is_stale));
-            let Next::Sleep(until) = self.pump.step(cx) else { continue };
+            let Next::Sleep(until) = self.pump.step(cx, false) else { continue };
             let timeout = until.map(|until| until - now);
             match self.pump.transport() {
                 Some(io) => io.sleep(signal, timeout),

@@ -87,7 +87,7 @@ impl Peer {
         self.block_on(self.inner.call_batch(batch))
     }
 
-    /// Sends an event. A client with no thread of its own waits until it is written.
+    /// Sends an event. A client on a socket with no router waits until it is written.
     ///
     /// # Errors
     /// If the dialect has no events, the connection is closing, or the body cannot be sent.
@@ -97,16 +97,16 @@ impl Peer {
         T: Callable<P, usage::Notify>,
     {
         self.block_on(self.inner.notify(topic, body))?;
-        if !self.handle.driver.is_passive {
+        if !self.handle.driver.waits_for_writes {
             return Ok(());
         }
-        self.block_on(self.inner.wait(Wait::Flush, |core| {
+        self.block_on(self.inner.shared.wait(Wait::Flush, |core| {
             match (core.conn.state(), core.conn.close_reason()) {
                 (_, Some(reason)) if *reason != CloseReason::Local => {
                     Some(Err(SendError::Closed(reason.clone())))
                 }
                 (State::Opening, _) => None,
-                _ => core.conn.output().is_empty().then_some(Ok(())),
+                _ => (core.conn.unsent() == 0).then_some(Ok(())),
             }
         }))
     }

@@ -13,7 +13,7 @@ use futures_util::FutureExt;
 
 use super::driver::Driver;
 use super::signal::wait;
-use crate::service::{Job, Lock, Lot, Routes, Threaded, Wait};
+use crate::service::{Begun, Job, Lock, Lot, Routes, Threaded, Wait};
 
 /// How often the spare looks, while there are handlers to watch.
 const TICK: Duration = Duration::from_millis(1);
@@ -62,7 +62,7 @@ impl Workers {
 
     /// Reads and handles until another worker has taken over. False once the connection is over.
     fn work(self: &Arc<Self>) -> bool {
-        let (peer, mut lot) = (&self.driver.peer, Lot::default());
+        let mut lot = Lot::default();
         loop {
             let Some((job, waited)) = self.next_job(&mut lot) else {
                 self.crew.lock().is_over = true;
@@ -78,12 +78,7 @@ impl Workers {
                 let is_urgent = crew.busy > 1;
                 self.summon(crew, is_urgent);
             }
-            if let Some(mut task) = self.routes.start(peer, job)
-                && task.poll_unpin(&mut Context::from_waker(Waker::noop())).is_pending()
-            {
-                self.summon(self.crew.lock(), true);
-                wait(task);
-            }
+            self.run(job);
             let mut crew = self.crew.lock();
             crew.busy -= 1;
             if crew.has_reader {
@@ -94,20 +89,36 @@ impl Workers {
         }
     }
 
+    fn run(self: &Arc<Self>, job: Job) {
+        match self.routes.start(&self.driver.peer, job) {
+            Begun::Finished => {}
+            Begun::Task(mut task) => {
+                if task.poll_unpin(&mut Context::from_waker(Waker::noop())).is_pending() {
+                    self.summon(self.crew.lock(), true);
+                    wait(task);
+                }
+            }
+            Begun::Blocking(chore) => {
+                self.summon(self.crew.lock(), true);
+                chore.run();
+            }
+        }
+    }
+
     /// The job, and whether the I/O was seen to on the way. It is not within a `lot`, so that the
     /// replies go out together.
     fn next_job(&self, lot: &mut Lot) -> Option<(Job, bool)> {
         let peer = &self.driver.peer;
         let ready = {
-            let mut core = peer.shared.core.lock();
+            let mut core = peer.shared.lock();
             // Another thread may have the lead, and must hear of any output that this makes.
-            core.deliver_events();
+            core.deliver(false);
             core.touch();
-            core.take_job_of(lot)
+            lot.take(&mut core)
         };
         ready.map(|job| (job, false)).or_else(|| {
-            let job = peer.wait(Wait::Job, |core| match core.take_job() {
-                None => (core.is_drained() && core.closed().is_some()).then_some(None),
+            let job = peer.shared.wait(Wait::Job, |core| match core.take_job() {
+                None => core.is_over().then_some(None),
                 job => Some(job).inspect(|_| core.touch()),
             });
             self.driver.block_on(job).map(|job| (job, true))

@@ -1,5 +1,7 @@
-//! The adapter for tokio. Each connection is one task, which also runs its handlers. Time is
-//! tokio's, so a paused clock is followed.
+//! The adapter for tokio. Time is tokio's, so a paused clock is followed.
+//!
+//! Each connection is one task, which also runs its handlers while they are quick. On a
+//! multi-threaded runtime, those that wait or compute get tasks of their own.
 //!
 //! Everything here must be called within a runtime that has I/O and time enabled.
 //!
@@ -18,11 +20,14 @@
 //! # Ok(()) }
 //! ```
 
+mod crew;
 mod reconnect;
 mod serve;
 mod spawn;
+mod watchdog;
 
 use std::any::Any;
+use std::boxed::Box;
 use std::io;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
@@ -32,6 +37,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 #[cfg(unix)]
 use tokio::net::UnixStream;
+use tokio::runtime::{Handle, RuntimeFlavor};
 
 pub use self::reconnect::Reconnecting;
 pub use self::serve::serve;
@@ -41,7 +47,7 @@ use super::net::{self, Address};
 use super::pump::Transport;
 use crate::dialect::Side;
 use crate::error::CloseReason;
-use crate::service::{Endpoint, Peer, Threading};
+use crate::service::{Chore, Endpoint, Peer, Threading};
 use crate::time::Instant;
 
 /// Connects to a server, and waits for the handshake.
@@ -125,8 +131,16 @@ fn start(
         Some(socket) => net::identify(endpoint, socket),
         None => endpoint,
     };
-    let (peer, driver) = attach(side, stream, endpoint);
-    tokio::spawn(driver);
+    let runtime = Handle::current();
+    let wants_crew =
+        endpoint.routes.is_some() && runtime.runtime_flavor() == RuntimeFlavor::MultiThread;
+    let (peer, session, io) =
+        driver::open(side, Stream(stream), endpoint, clock(), tokio::time::sleep, offload);
+    if wants_crew {
+        crew::start(runtime, session, Box::new(io));
+    } else {
+        runtime.spawn(driver::run(session, io));
+    }
     peer
 }
 
@@ -134,6 +148,7 @@ fn start(
 ///
 /// This is for a stream or handlers that are not `Send`, and for a borrowed stream that you want
 /// back after a [switch](CloseReason::Switched). Dropping the driver closes the connection at once.
+/// The handlers run inside the driver, so they share one core.
 pub fn attach<IO, T>(
     side: Side,
     stream: IO,
@@ -143,7 +158,13 @@ where
     IO: AsyncRead + AsyncWrite + Unpin,
     T: Threading,
 {
-    driver::attach(side, Stream(stream), endpoint.into(), clock(), tokio::time::sleep)
+    let (peer, session, io) =
+        driver::open(side, Stream(stream), endpoint.into(), clock(), tokio::time::sleep, offload);
+    (peer, driver::run(session, io))
+}
+
+fn offload(chore: Chore) {
+    tokio::task::spawn_blocking(|| chore.run());
 }
 
 fn clock() -> impl Fn() -> Instant + Clone + Send + Sync {

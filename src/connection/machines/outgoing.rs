@@ -36,6 +36,14 @@ pub(crate) struct Pending {
     uncredited: i64,
 }
 
+impl Pending {
+    /// How long its caller will wait for an answer that arrives `now`.
+    #[inline]
+    pub(crate) fn due(&self, now: Instant) -> Instant {
+        if self.paced { now + self.timeout } else { self.deadline }
+    }
+}
+
 /// Where the peer answers in order, the nth reply belongs to the nth call. An abandoned call
 /// keeps its place by being counted, and takes no memory.
 #[derive(Debug, Default)]

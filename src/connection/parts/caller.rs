@@ -206,7 +206,8 @@ impl Caller {
             }
             Some(call) => {
                 let result = result.map_err(|error| self.explain(&call, error, base.now));
-                base.events.push(Event::Reply { id: call.id, result });
+                let reply = Event::Reply { id: call.id, result };
+                base.events.push_answer(reply, call.due(base.now), call.timeout);
             }
         }
         Ok(())
@@ -233,8 +234,9 @@ impl Caller {
                 "the peer streamed past the window of {window} bytes (stream_window)"
             )))
         })?;
-        if let Some(id) = id {
-            base.events.push(Event::Item { id, body });
+        if let Some(call) = id.and_then(|id| self.calls.get(id)) {
+            let item = Event::Item { id: call.id, body };
+            base.events.push_answer(item, call.due(base.now), call.timeout);
         }
         Ok(())
     }
@@ -248,9 +250,9 @@ impl Caller {
 
 /// Ending calls with no answer.
 impl Caller {
-    pub(crate) fn cancel(&mut self, base: &mut Base, id: CallId) {
+    pub(crate) fn cancel(&mut self, base: &mut Base, id: CallId, error: CallError) {
         if self.calls.remove(id).is_some() {
-            self.abandon(base, id, CallError::Cancelled);
+            self.abandon(base, id, error);
         }
     }
 

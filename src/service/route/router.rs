@@ -1,20 +1,18 @@
 //! Which function handles which method.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
-use alloc::format;
-use alloc::string::ToString;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
 
 use super::context::{Context, ItemSender};
-use super::identity::Role;
-use super::job::{Request, Started, Task, finish};
-use super::peer::Peer;
-use crate::codec::{CodecError, DecodeOwned, Encode};
-use crate::failure::{Failure, FailureKind};
+use super::handler::{Duty, Started, Task, prepare, run_plain};
+use super::index::Index;
+use crate::codec::{DecodeOwned, Encode};
+use crate::failure::Failure;
 use crate::method::{Declaration, Method, MethodError, Streaming, Topic};
+use crate::service::dispatch::Request;
+use crate::service::handle::{Peer, Role};
 
 /// Maps methods and events to their handlers, which share a state `S`.
 ///
@@ -26,11 +24,12 @@ use crate::method::{Declaration, Method, MethodError, Streaming, Topic};
 /// let router = Router::new().on(DIVIDE, |_, (a, b)| a.checked_div(b).ok_or("by zero".into()));
 /// ```
 ///
-/// Calls run concurrently, up to the limit on calls in flight. Events run one at a time, in order,
-/// and a call starts only after the events before it are handled, unless this end is awaiting a
-/// reply. An unknown method, bad parameters or a panic gives the dialect's error reply.
+/// Calls run concurrently, up to the limit on calls in flight. Events run one at a time, and each
+/// ends before a later call starts or a later reply resumes its caller, unless it is itself waiting
+/// on the peer. An unknown method, bad parameters or a panic gives the dialect's error reply.
 ///
-/// A later handler for the same name replaces the earlier one.
+/// A later handler for the same name replaces the earlier one, and the endpoint's
+/// [observer](crate::Endpoint::with_observer) is warned.
 pub struct Router<S = (), T: Threading = Threaded> {
     state: Arc<S>,
     handlers: Vec<Arc<T::Handler>>,
@@ -52,54 +51,43 @@ pub enum Threaded {}
 pub enum Local {}
 
 mod sealed {
-    use super::{Peer, Request, Started, Task};
+    use super::{Duty, Peer, Request, Started, Task};
 
     pub trait Threading: 'static {
         type Task: Task + ?Sized;
         type Handler: ?Sized;
 
-        fn run(handler: &Self::Handler, peer: &Peer, request: Request) -> Started<Self::Task>;
-    }
-}
-
-/// The name of [`Method::any`].
-const ANY: &[u8] = b"";
-
-/// The names that a router knows. It holds no handler, so any thread may have it.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Index {
-    calls: BTreeMap<&'static [u8], usize>,
-    events: BTreeMap<&'static [u8], usize>,
-    roles: BTreeMap<Vec<u8>, Role>,
-}
-
-impl Index {
-    #[inline]
-    pub(super) fn call(&self, name: &[u8]) -> Option<usize> {
-        self.calls.get(name).or_else(|| self.calls.get(ANY)).copied()
-    }
-
-    pub(super) fn event(&self, name: &[u8]) -> Option<usize> {
-        self.events.get(name).or_else(|| self.events.get(ANY)).copied()
-    }
-
-    #[inline]
-    pub(super) fn role_for(&self, name: &[u8]) -> Role {
-        self.roles.get(name).or_else(|| self.roles.get(ANY)).copied().unwrap_or_default()
-    }
-
-    pub(super) fn methods(&self) -> impl Iterator<Item = &'static str> {
-        self.calls
-            .keys()
-            .filter_map(|name| str::from_utf8(name).ok())
-            .filter(|name| !name.is_empty())
+        fn run(
+            handler: &Self::Handler,
+            peer: &Peer,
+            duty: Duty,
+            request: Request,
+        ) -> Started<Self::Task>;
     }
 }
 
 /// A finished router, with its state's type erased.
 pub(crate) struct Routes<T: Threading> {
-    pub(super) handlers: Arc<[Arc<T::Handler>]>,
-    pub(super) index: Arc<Index>,
+    handlers: Arc<[Arc<T::Handler>]>,
+    index: Arc<Index>,
+}
+
+impl<T: Threading> Routes<T> {
+    pub(crate) fn index(&self) -> &Arc<Index> {
+        &self.index
+    }
+
+    /// Calls the function of the handler that the index gave.
+    #[inline]
+    pub(crate) fn call(
+        &self,
+        handler: usize,
+        peer: &Peer,
+        duty: Duty,
+        request: Request,
+    ) -> Option<Started<T::Task>> {
+        Some(T::run(self.handlers.get(handler)?, peer, duty, request))
+    }
 }
 
 impl<T: Threading> Default for Routes<T> {
@@ -166,58 +154,90 @@ impl<S, T: Threading> Router<S, T> {
     /// lower it here for the names that are safe.
     #[must_use]
     pub fn require_name(mut self, name: &str, role: Role) -> Self {
-        self.index.roles.insert(name.into(), role);
+        self.index.require(name, role);
         self
     }
 
-    pub(super) fn into_routes(self) -> Routes<T> {
+    /// Has a method's handler run to its end, even if its caller cancels, times out or leaves. It is
+    /// not dropped, and [`Peer::closed`] and a hub's shutdown wait for it, however long it takes.
+    /// [`Context::is_cancelled`] still tells it that nobody awaits its result.
+    #[must_use]
+    pub fn run_to_end(mut self, method: impl Declaration) -> Self {
+        self.index.run_to_end(method.declared_name());
+        self
+    }
+
+    pub(crate) fn into_routes(self) -> Routes<T> {
         Routes { handlers: self.handlers.into(), index: self.index.into() }
     }
 
-    fn with_call(mut self, name: &'static str, handler: Arc<T::Handler>) -> Self {
-        self.index.calls.insert(name.as_bytes(), self.handlers.len());
-        self.handlers.push(handler);
-        self
-    }
-
-    fn with_event(mut self, name: &'static str, handler: Arc<T::Handler>) -> Self {
-        self.index.events.insert(name.as_bytes(), self.handlers.len());
+    fn with(
+        mut self,
+        name: &'static str,
+        kind: Kind,
+        is_plain: bool,
+        handler: Arc<T::Handler>,
+    ) -> Self {
+        self.index.insert(name, kind == Kind::Call, self.handlers.len(), is_plain);
         self.handlers.push(handler);
         self
     }
 }
 
-/// The context and the parameters for a handler. If they do not fit, the job is finished instead.
-#[inline]
-fn prepare<S, P: DecodeOwned>(
-    state: &Arc<S>,
-    peer: &Peer,
-    request: Request,
-) -> Option<(Context<S>, P)> {
-    match request.body().decode_declared() {
-        Ok(params) => Some((Context { peer: peer.clone(), state: state.clone(), request }, params)),
-        Err(error) => {
-            let outcome = match &request {
-                Request::Call(call) => Err(misfit(call.method(), &error)),
-                Request::Event(event) => {
-                    peer.shared.core.lock().report_dropped(event, &error);
-                    Ok(())
-                }
-            };
-            finish(peer, request.call_id(), outcome);
-            None
-        }
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Call,
+    Event,
 }
 
-/// Where bodies name themselves, a route's parameters may be an enum of every method. A name that
-/// it lacks is then an unknown method, which serde tells only by its wording.
-#[cold]
-fn misfit(method: &str, error: &CodecError) -> Failure {
-    if error.to_string().starts_with(&format!("unknown variant `{method}`")) {
-        return Failure::unknown_method(method);
+impl<S: Send + Sync + 'static> Router<S> {
+    /// Handles a method with a function that may block, on a thread that is there for that. It can
+    /// call back through [`blocking::wait`](crate::blocking::wait).
+    ///
+    /// A [`Session`](crate::service::Session), and so the simulator, has no threads, and runs it in
+    /// place.
+    #[must_use]
+    pub fn on_blocking<P, R, E>(
+        self,
+        method: Method<P, R, E>,
+        handler: impl Fn(&Context<S>, P) -> Result<R, E> + Send + Sync + 'static,
+    ) -> Self
+    where
+        P: DecodeOwned,
+        R: Encode,
+        E: MethodError,
+    {
+        let handler = self.blocking(handler);
+        self.with(method.name(), Kind::Call, false, handler)
     }
-    Failure::of(FailureKind::BadParams, format_args!("bad parameters for `{method}`: {error}"))
+
+    /// Handles an event with a function that may block, as [`on_blocking`](Self::on_blocking) does.
+    /// The next event waits for it.
+    #[must_use]
+    pub fn on_event_blocking<P: DecodeOwned>(
+        self,
+        topic: Topic<P>,
+        handler: impl Fn(&Context<S>, P) + Send + Sync + 'static,
+    ) -> Self {
+        let handler = self.blocking(move |context, body| {
+            handler(context, body);
+            Ok::<_, Failure>(())
+        });
+        self.with(topic.name(), Kind::Event, false, handler)
+    }
+
+    fn blocking<P: DecodeOwned, R: Encode, E: MethodError>(
+        &self,
+        handler: impl Fn(&Context<S>, P) -> Result<R, E> + Send + Sync + 'static,
+    ) -> Arc<<Threaded as sealed::Threading>::Handler> {
+        let route = Arc::new((self.state.clone(), handler));
+        Arc::new(move |_, duty, request| {
+            let route = route.clone();
+            Started::Blocking(Box::new(move |peer| {
+                run_plain(&route.0, peer, duty, request, &route.1)
+            }))
+        })
+    }
 }
 
 /// The two kinds of router differ only in their bounds, which cannot be made generic.
@@ -227,19 +247,20 @@ macro_rules! routers {
 
         impl sealed::Threading for $threading {
             type Task = dyn Task $($sent)*;
-            type Handler = dyn Fn(&Peer, Request) -> Started<Self::Task> $($shared)*;
+            type Handler = dyn Fn(&Peer, Duty, Request) -> Started<Self::Task> $($shared)*;
 
             #[inline]
-            fn run(handler: &Self::Handler, peer: &Peer, request: Request) -> Started<Self::Task> {
-                handler(peer, request)
+            fn run(handler: &Self::Handler, peer: &Peer, duty: Duty, request: Request) -> Started<Self::Task> {
+                handler(peer, duty, request)
             }
         }
 
         impl<S: 'static $($shared)*> Router<S, $threading> {
             /// Handles a method with a plain function.
             ///
-            /// On the blocking adapter it may take as long as it likes. On an async adapter it runs
-            /// in the connection's task, so it must not block: use [`on_async`](Self::on_async).
+            /// On the blocking adapter it may take as long as it likes. On an async adapter nothing
+            /// else of its connection starts meanwhile, so it must be quick: for anything else, use
+            /// [`on_async`](Self::on_async) or [`on_blocking`](Router::on_blocking).
             #[must_use]
             pub fn on<P, R, E>(
                 self,
@@ -252,11 +273,12 @@ macro_rules! routers {
                 E: MethodError,
             {
                 let handler = self.plain(handler);
-                self.with_call(method.name(), handler)
+                self.with(method.name(), Kind::Call, true, handler)
             }
 
             /// Handles a method with an async function. If the call is cancelled, its future is
-            /// dropped: see [`Context::cancelled`].
+            /// dropped: see [`Context::cancelled`]. On a multi-threaded tokio runtime, those of one
+            /// connection run in parallel.
             #[must_use]
             pub fn on_async<P, R, E, F>(
                 self,
@@ -270,7 +292,7 @@ macro_rules! routers {
                 F: Future<Output = Result<R, E>> + 'static $($sent)*,
             {
                 let handler = self.spawning(handler);
-                self.with_call(method.name(), handler)
+                self.with(method.name(), Kind::Call, false, handler)
             }
 
             /// Handles a method that streams items ahead of its result.
@@ -291,7 +313,7 @@ macro_rules! routers {
                     let items = ItemSender::new(&context);
                     handler(context, params, items)
                 });
-                self.with_call(method.name(), handler)
+                self.with(method.name(), Kind::Call, false, handler)
             }
 
             /// Handles an event with a plain function. One whose body does not fit `P` is dropped,
@@ -306,7 +328,7 @@ macro_rules! routers {
                     handler(context, body);
                     Ok::<_, Failure>(())
                 });
-                self.with_event(topic.name(), handler)
+                self.with(topic.name(), Kind::Event, true, handler)
             }
 
             /// Handles an event with an async function. The next event waits for it.
@@ -323,7 +345,7 @@ macro_rules! routers {
                 let handler = self.spawning(move |context, body| {
                     futures_util::FutureExt::map(handler(context, body), Ok::<_, Failure>)
                 });
-                self.with_event(topic.name(), handler)
+                self.with(topic.name(), Kind::Event, false, handler)
             }
 
             fn plain<P: DecodeOwned, R: Encode, E: MethodError>(
@@ -331,10 +353,8 @@ macro_rules! routers {
                 handler: impl Fn(&Context<S>, P) -> Result<R, E> + 'static $($shared)*,
             ) -> Arc<<$threading as sealed::Threading>::Handler> {
                 let state = self.state.clone();
-                Arc::new(move |peer, request| {
-                    if let Some((context, params)) = prepare(&state, peer, request) {
-                        finish(peer, context.request.call_id(), handler(&context, params));
-                    }
+                Arc::new(move |peer, duty, request| {
+                    run_plain(&state, peer, duty, request, &handler);
                     Started::Finished
                 })
             }
@@ -347,8 +367,9 @@ macro_rules! routers {
                 F: Future<Output = Result<R, E>> + 'static $($sent)*,
             {
                 let state = self.state.clone();
-                Arc::new(move |peer, request| {
-                    let Some((context, params)) = prepare(&state, peer, request) else {
+                Arc::new(move |peer, duty, request| {
+                    let Some((context, params)) = prepare(&state, peer, duty, request)
+                    else {
                         return Started::Finished;
                     };
                     Started::Task(Box::pin(handler(context, params)))

@@ -6,7 +6,9 @@ use core::task::{Context, Poll, ready};
 
 use futures_util::Stream;
 
-use super::peer::{Peer, typed_result};
+use super::shared::Hold;
+use super::slots::Answer;
+use super::typed::typed_result;
 use crate::codec::{Body, DecodeOwned};
 use crate::connection::CallId;
 use crate::error::CallError;
@@ -18,32 +20,35 @@ use crate::method::MethodError;
 /// The peer sends only as fast as you read. If the call fails, the last thing in the stream is its
 /// error. Dropping this cancels the call.
 pub struct Items<I = Body, R = Body, E = Failure> {
-    peer: Peer,
+    hold: Hold,
     id: CallId,
     result: Option<Result<Body, CallError>>,
     types: PhantomData<fn(I, R) -> E>,
 }
 
 impl<I, R, E> Items<I, R, E> {
-    pub(super) fn new(peer: Peer, id: CallId) -> Self {
-        Self { peer, id, result: None, types: PhantomData }
+    pub(super) fn new(hold: Hold, id: CallId) -> Self {
+        Self { hold, id, result: None, types: PhantomData }
     }
 
     /// The next item, or `None` once the result is in.
     fn poll_body(&mut self, cx: &mut Context<'_>) -> Poll<Option<Body>> {
-        let mut core = self.peer.shared.core.lock();
-        let Some(slot) = core.calls.get_mut(&self.id) else { return Poll::Ready(None) };
-        if let Some(item) = slot.items.as_mut().and_then(|items| items.pop_front()) {
-            let now = self.peer.now(&core);
-            core.conn.consume_item(self.id, &item, now);
-            core.touch();
-            return Poll::Ready(Some(item));
-        } else if slot.result.is_none() {
-            slot.waker = Some(cx.waker().clone());
-            return Poll::Pending;
+        if self.result.is_some() {
+            return Poll::Ready(None);
         }
-        self.result = core.calls.remove(&self.id).and_then(|slot| slot.result);
-        Poll::Ready(None)
+        let mut core = self.hold.lock();
+        Poll::Ready(match ready!(core.poll_answer(self.id, cx.waker(), self.hold.current_run())) {
+            Answer::Item(item) => {
+                let now = self.hold.now(&core);
+                core.conn.consume_item(self.id, &item, now);
+                core.touch();
+                Some(item)
+            }
+            Answer::Result(result) => {
+                self.result = Some(result);
+                None
+            }
+        })
     }
 }
 
@@ -81,7 +86,7 @@ impl<I: DecodeOwned, R: DecodeOwned, E: MethodError> Stream for Items<I, R, E> {
 impl<I, R, E> Drop for Items<I, R, E> {
     fn drop(&mut self) {
         if self.result.is_none() {
-            self.peer.forget(self.id);
+            self.hold.forget(self.id);
         }
     }
 }

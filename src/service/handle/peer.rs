@@ -1,6 +1,6 @@
-use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
+use core::task::Waker;
 use core::time::Duration;
 
 use bytes::Bytes;
@@ -8,15 +8,15 @@ use bytes::Bytes;
 use super::events::Events;
 use super::identity::Identity;
 use super::items::Items;
-use super::shared::{Core, Shared, Slot};
+use super::shared::{Clock, Hold, Reply};
+use super::state::Core;
+use super::typed::{typed_error, typed_result};
 use super::waiters::Wait;
-use super::waiting::Reply;
-use crate::codec::{Body, DecodeOwned, Encode};
+use crate::codec::{Body, ByRef, Encode};
 use crate::connection::{Batch, CallId, CallOptions, Counters, State};
 use crate::dialect::{Hello, Liveness};
 use crate::error::{CallError, CloseReason, SendError};
-use crate::method::{Callable, MethodError, usage};
-use crate::time::Instant;
+use crate::method::{Callable, usage};
 
 /// A handle on one connection, for talking to its other end. It is cheap to clone.
 ///
@@ -28,18 +28,8 @@ use crate::time::Instant;
 /// poll holds up those behind it.
 #[derive(Clone)]
 pub struct Peer {
-    pub(crate) shared: Arc<Shared>,
-    _owner: Option<Arc<Owner>>,
-    pub(super) options: CallOptions,
-}
-
-/// Closes the connection when it is dropped.
-struct Owner(Peer);
-
-impl Drop for Owner {
-    fn drop(&mut self) {
-        self.0.start_close("");
-    }
+    pub(crate) shared: Hold,
+    options: CallOptions,
 }
 
 /// Calling and notifying.
@@ -65,7 +55,7 @@ impl Peer {
         params: &P,
     ) -> Result<Body, CallError> {
         let id = self.start_call(method, params, false).await?;
-        Reply { peer: self, id: Some(id), has_waker: true }.await
+        Reply { shared: &self.shared, id: Some(id), has_waker: true }.await
     }
 
     /// Calls a [`Streaming`](crate::Streaming) method. The timeout bounds each wait for an item.
@@ -83,7 +73,7 @@ impl Peer {
         M: Callable<P, usage::Stream>,
     {
         let id = self.start_call(method.wire_name(), params, true).await.map_err(typed_error)?;
-        Ok(Items::new(self.clone(), id))
+        Ok(Items::new(self.shared.clone(), id))
     }
 
     /// Sends calls and events in one frame, and gives the calls' outcomes in order.
@@ -94,15 +84,15 @@ impl Peer {
         &self,
         batch: &Batch<'_>,
     ) -> Result<Vec<Result<Body, CallError>>, CallError> {
-        let ids = self.in_call_turn(|core, options, _, now| {
+        let ids = self.shared.in_call_turn(self.options, |core, options, _, now| {
             let ids = core.conn.call_batch(batch, options, now)?;
-            core.calls.extend(ids.iter().map(|id| (*id, Slot::default())));
+            ids.iter().for_each(|id| core.expect(*id, None, false));
             Ok(ids)
         });
         let replies: Vec<_> = ids
             .await?
             .into_iter()
-            .map(|id| Reply { peer: self, id: Some(id), has_waker: false })
+            .map(|id| Reply { shared: &self.shared, id: Some(id), has_waker: false })
             .collect();
         let mut results = Vec::with_capacity(replies.len());
         for reply in replies {
@@ -122,7 +112,8 @@ impl Peer {
         T: Callable<P, usage::Notify>,
     {
         let name = topic.wire_name();
-        self.send_when_room(Wait::EventTurn, move |core, now| core.conn.notify(name, body, now))
+        self.shared
+            .send_when_room(Wait::EventTurn, move |core, now| core.conn.notify(name, body, now))
             .await
     }
 
@@ -135,12 +126,12 @@ impl Peer {
         P: Encode + ?Sized,
         T: Callable<P, usage::Notify>,
     {
-        self.act(|core, now| core.conn.notify(topic.wire_name(), body, now))
+        self.shared.act(|core, now| core.conn.notify(topic.wire_name(), body, now))
     }
 
     /// The peer's events that no handler takes.
     pub fn events(&self) -> Events {
-        Events::new(self.clone())
+        Events::new(self.shared.clone())
     }
 
     /// Asks the server for its broadcasts.
@@ -160,7 +151,7 @@ impl Peer {
     }
 
     async fn set_subscribed(&self, subscribed: bool) -> Result<(), CallError> {
-        let method = self.shared.core.lock().conn.subscription_method(subscribed)?;
+        let method = self.shared.lock().conn.subscription_method(subscribed)?;
         self.call_untyped(method, &()).await.map(drop)
     }
 
@@ -171,20 +162,22 @@ impl Peer {
     pub async fn ping(&self) -> Result<Duration, CallError> {
         self.opened().await.map_err(CallError::Closed)?;
         let (pongs, timeout, deadline) = self
+            .shared
             .send_when_room(Wait::EventTurn, |core, now| {
                 if core.conn.rules().liveness == Liveness::Beat {
                     return Err(SendError::Unsupported("a ping that is answered"));
                 }
-                let timeout = self.timeout(core);
-                core.conn.ping(now).map(|()| (core.pongs, timeout, now + timeout))
+                let timeout = self.options.timeout.unwrap_or(core.conn.config().call_timeout);
+                core.conn.ping(now).map(|()| (core.pongs(), timeout, now + timeout))
             })
             .await?;
-        self.wait_until(Wait::Status, deadline, |core| match core.conn.round_trip() {
-            Some(round_trip) if core.pongs > pongs => Some(Ok(round_trip)),
-            _ if self.now(core) >= deadline => Some(Err(CallError::TimedOut(timeout))),
-            _ => core.conn.close_reason().cloned().map(|reason| Err(CallError::Closed(reason))),
-        })
-        .await
+        self.shared
+            .wait_until(Wait::Status, deadline, |core| match core.conn.round_trip() {
+                Some(round_trip) if core.pongs() > pongs => Some(Ok(round_trip)),
+                _ if self.shared.now(core) >= deadline => Some(Err(CallError::TimedOut(timeout))),
+                _ => core.conn.close_reason().cloned().map(|reason| Err(CallError::Closed(reason))),
+            })
+            .await
     }
 
     /// A handle on the same connection whose calls have this timeout.
@@ -201,11 +194,12 @@ impl Peer {
     /// # Errors
     /// If the connection closes first.
     pub async fn opened(&self) -> Result<Hello, CloseReason> {
-        self.wait(Wait::Status, |core| match core.conn.peer_hello() {
-            Some(hello) => Some(Ok(hello.clone())),
-            None => core.closed().cloned().map(Err),
-        })
-        .await
+        self.shared
+            .wait(Wait::Status, |core| match core.conn.peer_hello() {
+                Some(hello) => Some(Ok(hello.clone())),
+                None => core.shut_down().cloned().map(Err),
+            })
+            .await
     }
 
     /// Closes gracefully and waits until that is done: calls in flight finish, and the output is
@@ -218,22 +212,27 @@ impl Peer {
     /// Starts a graceful close, saying goodbye with `reason`. A handler uses this, since a close
     /// waits for the handler.
     pub fn start_close(&self, reason: &str) {
-        self.act(|core, now| core.conn.close(reason, now));
+        self.shared.act(|core, now| core.conn.close(reason, now));
     }
 
     /// Closes at once. Pending calls fail, and unsent output is dropped.
     pub fn abort(&self) {
-        self.act(|core, now| core.conn.abort(now));
+        self.shared.act(|core, now| core.conn.abort(now));
     }
 
-    /// Waits until the connection has closed, and gives the reason.
+    /// Waits until the connection has closed and the events before that are handled, and gives the
+    /// reason. One of the connection's own handlers does not wait for the others, or for itself.
     pub async fn closed(&self) -> CloseReason {
-        self.wait(Wait::Status, |core| core.closed().cloned()).await
+        let reason = |core: &mut Core| match self.shared.current_run() {
+            None => core.closed().cloned(),
+            Some(_) => core.shut_down().cloned(),
+        };
+        self.shared.wait(Wait::Status, reason).await
     }
 
     /// Hands over the bytes that were read past a [switch](CloseReason::Switched) of protocol.
     pub fn take_unread(&self) -> Bytes {
-        self.shared.core.lock().conn.take_unread()
+        self.shared.lock().conn.take_unread()
     }
 }
 
@@ -241,91 +240,61 @@ impl Peer {
 impl Peer {
     /// Who the peer is.
     pub fn identity(&self) -> Identity {
-        self.shared.identity
+        self.shared.identity()
     }
 
     /// What the peer said of itself, once the handshake is done.
     pub fn hello(&self) -> Option<Hello> {
-        self.shared.core.lock().conn.peer_hello().cloned()
+        self.shared.lock().conn.peer_hello().cloned()
     }
 
     /// Where the connection is in its life.
     pub fn state(&self) -> State {
-        self.shared.core.lock().conn.state()
+        self.shared.lock().conn.state()
     }
 
     /// The round trip of the latest ping that was answered.
     pub fn round_trip(&self) -> Option<Duration> {
-        self.shared.core.lock().conn.round_trip()
+        self.shared.lock().conn.round_trip()
     }
 
     /// What the connection has done so far.
     pub fn counters(&self) -> Counters {
-        self.shared.core.lock().conn.counters()
+        self.shared.lock().counters()
     }
 }
 
 impl Peer {
-    pub(super) fn new(shared: Shared) -> Self {
-        Self { shared: Arc::new(shared), _owner: None, options: CallOptions::default() }
+    pub(crate) fn new(core: Core, clock: Option<Clock>, identity: Identity) -> Self {
+        Self { shared: Hold::new(core, clock, identity), options: CallOptions::default() }
     }
 
     /// A handle that, with its clones, keeps the connection open.
     #[cfg(any(feature = "futures-io", feature = "tokio"))]
     pub(crate) fn owning(&self) -> Self {
-        Self { _owner: Some(Arc::new(Owner(self.clone()))), ..self.clone() }
+        Self { shared: self.shared.owning(), options: self.options }
     }
 
     #[inline]
-    pub(crate) fn now(&self, core: &Core) -> Instant {
-        self.shared.clock.as_ref().map_or(core.conn.now(), |clock| clock())
-    }
-
-    /// Changes the connection, and tells its driver.
-    #[inline]
-    pub(crate) fn act<T>(&self, change: impl FnOnce(&mut Core, Instant) -> T) -> T {
-        let mut core = self.shared.core.lock();
-        let now = self.now(&core);
-        let outcome = change(&mut core, now);
-        core.touch();
-        outcome
-    }
-
-    /// Cancels a call whose outcome nobody will read.
-    pub(super) fn forget(&self, id: CallId) {
-        self.act(|core, now| {
-            core.calls.remove(&id);
-            core.conn.cancel(id, now);
-        });
-    }
-
-    pub(super) fn timeout(&self, core: &Core) -> Duration {
-        self.options.timeout.unwrap_or(core.conn.config().call_timeout)
+    async fn start_call<P: Encode + ?Sized>(
+        &self,
+        method: &str,
+        params: &P,
+        is_stream: bool,
+    ) -> Result<CallId, CallError> {
+        let options = self.options.with_stream(is_stream);
+        let start = move |core: &mut Core, options, waker: &Waker, now| {
+            let id = core.conn.start_call(method, &ByRef(params), options, now)?;
+            core.expect(id, Some(waker.clone()), is_stream);
+            core.await_in(id, self.shared.current_run().filter(|_| !is_stream));
+            Ok(id)
+        };
+        self.shared.in_call_turn(options, start).await
     }
 }
 
 impl fmt::Debug for Peer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Peer").field("identity", &self.identity()).finish_non_exhaustive()
-    }
-}
-
-#[inline]
-pub(super) fn typed_result<R: DecodeOwned, E: MethodError>(
-    result: Result<Body, CallError>,
-) -> Result<R, CallError<E>> {
-    Ok(result.map_err(typed_error)?.decode_declared()?)
-}
-
-fn typed_error<E: MethodError>(error: CallError) -> CallError<E> {
-    match error {
-        CallError::Failed(failure) | CallError::Rejected(failure) => {
-            E::from_failure(failure).map_or_else(CallError::Rejected, CallError::Failed)
-        }
-        CallError::TimedOut(timeout) => CallError::TimedOut(timeout),
-        CallError::Cancelled => CallError::Cancelled,
-        CallError::Closed(reason) => CallError::Closed(reason),
-        CallError::NotSent(error) => CallError::NotSent(error),
-        CallError::BadReply(error) => CallError::BadReply(error),
     }
 }

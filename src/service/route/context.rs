@@ -5,22 +5,25 @@ use core::fmt;
 use core::marker::PhantomData;
 use core::time::Duration;
 
-use super::identity::Identity;
-use super::job::Request;
-use super::peer::Peer;
-use super::waiters::Wait;
 use crate::codec::{Body, Encode};
 use crate::dialect::IncomingId;
 use crate::error::SendError;
+use crate::service::dispatch::Request;
+use crate::service::handle::{Identity, Peer, Wait};
 
 /// The call or event that a handler is handling, who sent it, and the router's state `S`.
 pub struct Context<S = ()> {
-    pub(super) peer: Peer,
-    pub(super) state: Arc<S>,
-    pub(super) request: Request,
+    peer: Peer,
+    state: Arc<S>,
+    request: Request,
 }
 
 impl<S> Context<S> {
+    #[inline]
+    pub(super) fn new(peer: Peer, state: Arc<S>, request: Request) -> Self {
+        Self { peer, state, request }
+    }
+
     /// The state that the router's handlers share.
     pub fn state(&self) -> &S {
         &self.state
@@ -38,10 +41,7 @@ impl<S> Context<S> {
 
     /// The name of the method or event.
     pub fn method(&self) -> &str {
-        match &self.request {
-            Request::Call(call) => call.method(),
-            Request::Event(event) => event.method(),
-        }
+        self.request.method()
     }
 
     /// The parameters, undecoded.
@@ -52,22 +52,23 @@ impl<S> Context<S> {
     /// How much longer the caller will wait, if it has said.
     pub fn time_left(&self) -> Option<Duration> {
         let Request::Call(call) = &self.request else { return None };
-        call.deadline().map(|deadline| deadline - self.peer.now(&self.peer.shared.core.lock()))
+        call.deadline().map(|deadline| deadline - self.peer.shared.now(&self.peer.shared.lock()))
     }
 
     /// Whether nobody waits for this handler any more: its call was cancelled, timed out or has
     /// been answered, or the connection has closed.
     pub fn is_cancelled(&self) -> bool {
-        self.has_ended(&self.peer.shared.core.lock().conn)
+        self.has_ended(&self.peer.shared.lock().conn)
     }
 
     /// Waits until [`is_cancelled`](Self::is_cancelled).
     ///
     /// An async handler of a cancelled call is polled one last time and then dropped, so what it
-    /// does on seeing this must not wait. Work that it has spawned can take its time.
+    /// does on seeing this must not wait. Work that it has spawned can take its time, and so can a
+    /// route that [runs to its end](crate::Router::run_to_end).
     pub async fn cancelled(&self) {
         let wait = self.request.call_id().map_or(Wait::Status, Wait::End);
-        self.peer.wait(wait, |core| self.has_ended(&core.conn).then_some(())).await;
+        self.peer.shared.wait(wait, |core| self.has_ended(&core.conn).then_some(())).await;
     }
 
     fn has_ended(&self, conn: &crate::Connection) -> bool {
@@ -109,6 +110,7 @@ impl<I: Encode> ItemSender<I> {
     pub async fn send(&self, item: &I) -> Result<(), SendError> {
         let id = self.call.ok_or(SendError::CallEnded)?;
         self.peer
+            .shared
             .send_when_room(Wait::ItemRoom, |core, now| core.conn.send_item(id, item, now))
             .await
     }

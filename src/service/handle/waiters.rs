@@ -41,16 +41,22 @@ impl Wait {
         }
     }
 
+    /// Whether a handler that waits for this is waiting on the peer, which may need our answers
+    /// first. Room in the output comes without them.
+    pub(super) fn is_for_peer(self) -> bool {
+        matches!(self, Self::CallTurn | Self::Status)
+    }
+
     /// Senders go first come, first served, so that none starves and one wake-up serves.
     pub(super) fn takes_turns(self) -> bool {
         matches!(self, Self::CallTurn | Self::EventTurn)
     }
 }
 
-pub(super) type Ticket = (Wait, u64);
+pub(crate) type Ticket = (Wait, u64);
 
 #[derive(Debug, Default)]
-pub(super) struct Waiters {
+pub(crate) struct Waiters {
     wakers: BTreeMap<Ticket, (Waker, Instant)>,
     deadlines: BTreeSet<(Instant, Ticket)>,
     issued: u64,
@@ -60,7 +66,7 @@ pub(super) struct Waiters {
 
 impl Waiters {
     /// Adds a waiter that is also woken at `deadline`, or renews its waker.
-    pub(super) fn register(
+    pub(crate) fn register(
         &mut self,
         ticket: &mut Option<Ticket>,
         wait: Wait,
@@ -78,8 +84,11 @@ impl Waiters {
         }
     }
 
-    pub(super) fn remove(&mut self, ticket: Ticket) {
-        if let Some((_, deadline)) = self.wakers.remove(&ticket) {
+    #[inline]
+    pub(crate) fn remove(&mut self, ticket: &mut Option<Ticket>) {
+        if let Some(ticket) = ticket.take()
+            && let Some((_, deadline)) = self.wakers.remove(&ticket)
+        {
             self.counts.get_mut(ticket.0.kind()).into_iter().for_each(|count| *count -= 1);
             self.deadlines.remove(&(deadline, ticket));
             if ticket.0.takes_turns() {
@@ -95,7 +104,7 @@ impl Waiters {
     }
 
     #[inline]
-    pub(super) fn wake(&self, wait: Wait) {
+    pub(crate) fn wake(&self, wait: Wait) {
         if self.may_have(wait) {
             self.of(wait).for_each(|(_, waker)| waker.wake_by_ref());
         }

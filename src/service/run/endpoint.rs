@@ -2,16 +2,11 @@ use alloc::boxed::Box;
 use alloc::sync::Arc;
 use core::fmt;
 
-use super::identity::{Credentials, Identity, Role};
-use super::lock::Lock;
-use super::peer::Peer;
-use super::router::{Router, Routes, Threaded, Threading};
-use super::shared::{Clock, Core, Shared};
 use crate::connection::{Config, Connection, Event};
 use crate::dialect::{Dialect, Side};
+use crate::service::handle::{Clock, Core, Credentials, Identity, Observer, Peer, Role, Staffing};
+use crate::service::route::{Router, Routes, Threaded, Threading};
 use crate::time::Instant;
-
-pub(super) type Observer = Arc<dyn Fn(&Event) + Send + Sync>;
 
 /// A client's place in a hub, which it leaves when this is dropped.
 #[cfg(feature = "std")]
@@ -88,7 +83,8 @@ impl<T: Threading> Endpoint<T> {
         }
     }
 
-    /// Shows `observer` every [`Event`], for logging. This is how to learn of skipped frames.
+    /// Shows `observer` every [`Event`], for logging. This is how to learn of skipped frames, and
+    /// of [warnings](Event::Warning).
     ///
     /// It runs with the connection locked, so it must be quick and must not use the [`Peer`], nor a
     /// [`Hub`](crate::Hub) that the connection is in. A panic in it is caught.
@@ -116,18 +112,30 @@ impl<T: Threading> Endpoint<T> {
         self
     }
 
+    /// Whether this end can stop reading for a while and not be taken for dead. Only a dialect
+    /// with pings of its own has a way to tell the peer so.
+    #[cfg(feature = "blocking")]
+    pub(crate) fn may_idle(&self, side: Side) -> bool {
+        use crate::dialect::Liveness;
+        match (self.dialect)().rules(side).liveness {
+            Liveness::None | Liveness::Ping => true,
+            Liveness::Call | Liveness::Beat => false,
+        }
+    }
+
     /// Starts a connection. The seat must be kept until it has closed.
     pub(crate) fn start(
         self,
         side: Side,
         now: Instant,
         clock: Option<Clock>,
+        staffing: Staffing,
     ) -> (Peer, Routes<T>, Option<Box<dyn Seat>>) {
         let Self { dialect, mut config, routes, observer, identity, peer_uid, mut seat } = self;
         let routes = routes.unwrap_or_default();
         let given = config.capabilities.clone();
         let methods =
-            routes.index.methods().filter(|name| !given.iter().any(|given| given == name));
+            routes.index().methods().filter(|name| !given.iter().any(|given| given == name));
         config.capabilities = given.iter().cloned().chain(methods.map(Into::into)).collect();
         config.number = identity.client.map_or(0, u64::from);
 
@@ -139,8 +147,10 @@ impl<T: Threading> Endpoint<T> {
                 "the peer runs as {found}, not as uid {wanted}"
             )));
         }
-        let core = Lock::new(Core::new(conn, routes.index.clone(), identity, observer));
-        let peer = Peer::new(Shared { core, clock, identity });
+        let warnings = routes.index().warnings(conn.rules());
+        let mut core = Core::new(conn, routes.index().clone(), identity.role, staffing, observer);
+        warnings.into_iter().for_each(|warning| core.observe(&Event::Warning(warning)));
+        let peer = Peer::new(core, clock, identity);
         seat.iter_mut().for_each(|seat| seat.occupy(&peer));
         (peer, routes, seat)
     }

@@ -10,7 +10,7 @@ impl<T> Lock<T> {
         Self(value.into())
     }
 
-    /// Poisoning is ignored. The only foreign code that runs under a lock is an encoder, an
+    /// Poisoning is ignored. The only foreign code that runs under a lock is a dialect, an
     /// observer or a transport, and the state is whole whenever one of those is called.
     #[cfg(feature = "std")]
     #[inline]
@@ -22,4 +22,13 @@ impl<T> Lock<T> {
     pub(crate) fn lock(&self) -> core::cell::RefMut<'_, T> {
         self.0.borrow_mut()
     }
+}
+
+/// `None` if `run` panics. Without `std` a panic cannot be caught.
+#[inline]
+pub(crate) fn catching<T>(run: impl FnOnce() -> T) -> Option<T> {
+    #[cfg(feature = "std")]
+    return std::panic::catch_unwind(core::panic::AssertUnwindSafe(run)).ok();
+    #[cfg(not(feature = "std"))]
+    Some(run())
 }

@@ -1,0 +1,85 @@
+//! Where the outcomes of our calls wait for their futures.
+
+use alloc::collections::VecDeque;
+use core::task::{Poll, Waker};
+
+use hashbrown::hash_map::Entry;
+
+use crate::codec::Body;
+use crate::connection::CallId;
+use crate::error::CallError;
+use crate::service::dispatch::Run;
+use crate::table::Table;
+
+#[derive(Default)]
+pub(super) struct Slots(Table<CallId, Slot>);
+
+#[derive(Default)]
+struct Slot {
+    waker: Option<Waker>,
+    /// The handler that awaits the next answer, if it is one.
+    awaited_by: Option<Run>,
+    /// `None` if nobody reads them.
+    items: Option<VecDeque<Body>>,
+    result: Option<Result<Body, CallError>>,
+}
+
+pub(super) enum Answer {
+    Item(Body),
+    Result(Result<Body, CallError>),
+}
+
+impl Slots {
+    #[inline]
+    pub(super) fn open(&mut self, id: CallId, waker: Option<Waker>, has_items: bool) {
+        self.0.insert(id, Slot { waker, items: has_items.then(VecDeque::new), ..Slot::default() });
+    }
+
+    /// Wakes the caller. Gives the handler that so stops waiting, if there is one.
+    #[inline]
+    pub(super) fn fill(&mut self, id: CallId, answer: Answer) -> Option<Run> {
+        let slot = self.0.get_mut(&id)?;
+        match answer {
+            Answer::Item(mut item) => {
+                let items = slot.items.as_mut()?;
+                item.unshare();
+                items.push_back(item);
+            }
+            Answer::Result(result) => slot.result = Some(result),
+        }
+        slot.waker.take().into_iter().for_each(Waker::wake);
+        slot.awaited_by.take()
+    }
+
+    /// The call's next answer. The slot goes with its result.
+    #[inline]
+    pub(super) fn poll(&mut self, id: CallId, waker: &Waker) -> Poll<Answer> {
+        let Entry::Occupied(mut entry) = self.0.entry(id) else {
+            return Poll::Ready(Answer::Result(Err(CallError::Cancelled)));
+        };
+        let slot = entry.get_mut();
+        if let Some(item) = slot.items.as_mut().and_then(VecDeque::pop_front) {
+            return Poll::Ready(Answer::Item(item));
+        } else if let Some(result) = slot.result.take() {
+            entry.remove();
+            return Poll::Ready(Answer::Result(result));
+        } else if !slot.waker.as_ref().is_some_and(|known| known.will_wake(waker)) {
+            slot.waker = Some(waker.clone());
+        }
+        Poll::Pending
+    }
+
+    /// Notes that `run` awaits the call. Gives the handler that did so before.
+    pub(super) fn await_in(&mut self, id: CallId, run: Run) -> Option<Run> {
+        self.0.get_mut(&id).map_or(Some(run), |slot| slot.awaited_by.replace(run))
+    }
+
+    /// Gives the handler that so stops waiting, if there is one.
+    pub(super) fn remove(&mut self, id: CallId) -> Option<Run> {
+        self.0.remove(&id)?.awaited_by
+    }
+
+    pub(super) fn shrink(&mut self) {
+        self.0.shrink_to(self.0.len() * 2);
+    }
+}
