@@ -126,7 +126,8 @@ pub use adapter::tokio;
 #[doc(inline)]
 pub use codec::Body;
 pub use connection::{
-    Batch, CallId, CallOptions, Config, Connection, Counters, Event, State, Timer,
+    Batch, CallId, CallOptions, Config, Connection, Counters, Event, State, Timer, Warning,
+    WarningKind,
 };
 #[doc(inline)]
 pub use dialect::{Call, Dialect, Hail, Hello, IncomingId, Notification, Side};
