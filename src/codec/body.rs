@@ -152,6 +152,10 @@ impl Encode for Body {
             other => Err(other.unsupported()),
         }
     }
+
+    fn is_encoded(&self) -> bool {
+        true
+    }
 }
 
 impl Decode<'_> for Body {
@@ -169,5 +173,9 @@ pub struct Raw<B>(pub B);
 impl<B: AsRef<[u8]>> Encode for Raw<B> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
         writer.write_raw(self.0.as_ref())
+    }
+
+    fn is_encoded(&self) -> bool {
+        true
     }
 }

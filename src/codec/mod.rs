@@ -9,6 +9,7 @@ mod cbor;
 pub mod json;
 #[cfg(any(feature = "griffon", feature = "yerd", feature = "shepherd", feature = "vrift"))]
 mod reader;
+mod staged;
 #[cfg(test)]
 mod tests;
 #[cfg(any(feature = "cbor", feature = "yerd", feature = "shepherd", feature = "vrift"))]
@@ -22,6 +23,7 @@ use core::fmt;
 use serde::{Deserialize, Serialize};
 
 pub use body::{Body, Raw};
+pub(crate) use staged::Staged;
 
 use crate::text::Escaped;
 
@@ -49,7 +51,7 @@ impl Format {
     /// If the value has no form in this format. `out` may then hold part of it.
     pub fn encode(self, value: &dyn Encode, out: &mut Vec<u8>) -> Result<(), CodecError> {
         let start = out.len();
-        value.encode(&mut Writer { format: self, out, checked: true })?;
+        value.encode(&mut Writer::new(self, out, true))?;
         if self == Self::Json {
             json::unbreak(out.get_mut(start..).unwrap_or_default());
         }
@@ -63,7 +65,7 @@ impl Format {
     /// As for [`encode`](Self::encode).
     #[inline]
     pub fn encode_unchecked(self, value: &dyn Encode, out: &mut Vec<u8>) -> Result<(), CodecError> {
-        value.encode(&mut Writer { format: self, out, checked: false })
+        value.encode(&mut Writer::new(self, out, false))
     }
 
     fn unsupported(self) -> CodecError {
@@ -85,6 +87,12 @@ pub trait Encode {
     /// # Errors
     /// If the value has no form in that format.
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError>;
+
+    /// Whether it is bytes already, so that encoding it ahead of its send would only add a copy.
+    #[doc(hidden)]
+    fn is_encoded(&self) -> bool {
+        false
+    }
 }
 
 impl<T: Serialize + ?Sized> Encode for T {
@@ -137,15 +145,21 @@ pub trait DecodeOwned: for<'a> Decode<'a> {}
 
 impl<T: for<'a> Decode<'a>> DecodeOwned for T {}
 
-/// Where an [`Encode`] value writes itself: the connection's own output buffer.
+/// Where an [`Encode`] value writes itself.
 #[derive(Debug)]
 pub struct Writer<'a> {
     format: Format,
     out: &'a mut Vec<u8>,
     checked: bool,
+    has_raw: bool,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    #[inline]
+    fn new(format: Format, out: &'a mut Vec<u8>, checked: bool) -> Self {
+        Self { format, out, checked, has_raw: false }
+    }
+
     /// The format that the dialect wants.
     pub fn format(&self) -> Format {
         self.format
@@ -156,6 +170,7 @@ impl Writer<'_> {
     /// # Errors
     /// If the bytes go inside a JSON envelope and are not one JSON value.
     pub fn write_raw(&mut self, bytes: &[u8]) -> Result<(), CodecError> {
+        self.has_raw = true;
         if self.checked && self.format == Format::Json {
             let value: &serde_json::value::RawValue = json::read(bytes, u16::MAX)?;
             self.write_trusted(value.get().as_bytes());

@@ -36,6 +36,12 @@ impl<'a> Batch<'a> {
         self
     }
 
+    /// The same calls and events, with other bodies.
+    pub(crate) fn with_bodies(&self, bodies: &'a [impl Encode + Sync]) -> Self {
+        let pairs = self.elements.iter().zip(bodies);
+        Self { elements: pairs.map(|(element, body)| Element { body, ..*element }).collect() }
+    }
+
     pub(crate) fn elements(&self) -> &[Element<'a>] {
         &self.elements
     }

@@ -201,6 +201,7 @@ impl Dialect for Mcp {
             notifies: true,
             cancellation: Cancellation::Unanswered,
             liveness: Liveness::Call,
+            reserved: &["ping", CANCEL.0],
             ..Rules::new("mcp", Framing::lines(), Format::Json)
         }
     }

@@ -77,7 +77,7 @@ pub struct Rules {
     pub subscription: Option<Subscription>,
     /// The calls a second that this side takes unless configured otherwise. The default is any.
     pub rate_limit: Option<u32>,
-    /// The methods that this side of the dialect always answers by itself. A router that has a
+    /// The calls and events that this side of the dialect deals with by itself. A router that has a
     /// handler for one is warned of it. The default is none.
     pub reserved: &'static [&'static str],
 }

@@ -1,10 +1,9 @@
 //! One event to many clients, with none of them able to hold up the rest.
 
 use alloc::vec::Vec;
-use core::cell::RefCell;
 
 use super::{Hub, Lag};
-use crate::codec::{Body, CodecError, Encode, Writer};
+use crate::codec::{Body, ByRef, CodecError, Encode, Format, Writer};
 use crate::connection::{Connection, State};
 use crate::error::{CloseReason, SendError};
 use crate::method::{Callable, usage};
@@ -40,8 +39,7 @@ impl Hub {
         P: Encode + ?Sized,
         T: Callable<P, usage::Notify>,
     {
-        let body = Once { value: body, bodies: RefCell::default() };
-        self.send_where(topic.wire_name(), &body, &mut filter)
+        self.send_where(topic.wire_name(), &ByRef(body), &mut filter)
     }
 
     fn send_where(
@@ -50,15 +48,22 @@ impl Hub {
         body: &dyn Encode,
         filter: &mut dyn FnMut(&Peer) -> bool,
     ) -> Result<usize, SendError> {
-        let audience = self.0.roster.lock().audience();
+        let listens = |conn: &Connection| conn.state() == State::Open && conn.is_subscribed();
+        let (audience, mut forms) = (self.audience(), Forms { value: body, encoded: Vec::new() });
         let (mut sent, mut refused) = (0, Vec::new());
         for peer in audience.iter().filter(|peer| filter(peer)) {
             let mut core = peer.shared.lock();
-            if core.conn.state() != State::Open || !core.conn.is_subscribed() {
+            let format = core.conn.rules().format;
+            if listens(&core.conn) && forms.get(format).is_none() {
+                drop(core);
+                forms.encoded.push((format, Body::from_value(format, body)));
+                core = peer.shared.lock();
+            }
+            if !listens(&core.conn) {
                 continue;
             }
             let now = peer.shared.now(&core);
-            match core.conn.notify(name, body, now) {
+            match core.conn.notify(name, &forms, now) {
                 Ok(()) => sent += 1,
                 Err(SendError::Blocked { .. }) => self.miss(&mut core.conn, now),
                 Err(error) => refused.push((peer, error)),
@@ -85,23 +90,22 @@ impl Hub {
     }
 }
 
-/// A value that is encoded the first time that each format is asked for, and copied after that.
-struct Once<'a, P: ?Sized> {
-    value: &'a P,
-    bodies: RefCell<Vec<Body>>,
+/// One body in each format that a subscriber has, encoded with no connection locked.
+struct Forms<'a> {
+    value: &'a dyn Encode,
+    encoded: Vec<(Format, Result<Body, CodecError>)>,
 }
 
-impl<P: Encode + ?Sized> Encode for Once<'_, P> {
+impl Forms<'_> {
+    fn get(&self, wanted: Format) -> Option<&Result<Body, CodecError>> {
+        self.encoded.iter().find(|(format, _)| *format == wanted).map(|(_, body)| body)
+    }
+}
+
+impl Encode for Forms<'_> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
-        let mut bodies = self.bodies.borrow_mut();
-        if !bodies.iter().any(|body| body.format() == writer.format()) {
-            bodies.push(Body::from_value(writer.format(), self.value)?);
-        }
-        let format = writer.format();
-        bodies
-            .iter()
-            .filter(|body| body.format() == format)
-            .for_each(|body| writer.write_trusted(body.as_bytes()));
+        let Some(body) = self.get(writer.format()) else { return self.value.encode(writer) };
+        writer.write_trusted(body.as_ref().map_err(Clone::clone)?.as_bytes());
         Ok(())
     }
 }

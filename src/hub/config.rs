@@ -1,7 +1,8 @@
 use alloc::sync::Arc;
 use core::fmt;
 
-use super::AdmitError;
+use super::roster::AdmitError;
+use crate::connection::Warning;
 use crate::error::CloseReason;
 use crate::service::{Credentials, Peer, Role};
 
@@ -40,7 +41,7 @@ pub enum HubEvent<'a> {
         /// The client.
         peer: &'a Peer,
     },
-    /// A client has gone. Handlers of its last events may still be running.
+    /// A client has gone. Its last events have been handled.
     #[non_exhaustive]
     Disconnected {
         /// The client.
@@ -61,6 +62,12 @@ pub enum HubEvent<'a> {
     AcceptFailed {
         /// What the system said.
         error: &'a (dyn core::error::Error + 'static),
+    },
+    /// The hub is used in a way that can have no effect.
+    #[non_exhaustive]
+    Warning {
+        /// How.
+        warning: &'a Warning,
     },
 }
 

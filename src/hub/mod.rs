@@ -2,10 +2,9 @@
 
 mod broadcast;
 mod config;
+mod roster;
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
-use alloc::string::String;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
@@ -13,15 +12,20 @@ use core::future::poll_fn;
 use core::task::{Poll, Waker};
 
 pub use self::config::{HubConfig, HubEvent, Lag};
+pub use self::roster::AdmitError;
+use self::roster::Roster;
+use crate::connection::{Warning, WarningKind};
 use crate::error::CloseReason;
 use crate::service::{
-    ClientId, Credentials, Endpoint, Identity, Lock, Peer, Seat, Threading, catching,
+    ClientId, Context, Credentials, Endpoint, Host, Identity, Lock, Peer, Seat, Threading, catching,
 };
 
-/// The clients of one server. It is cheap to clone, so handlers can have it as their state.
+/// The clients of one server. It is cheap to clone.
 ///
-/// A [`Listener`](crate::Listener) admits its clients to a hub by itself. For streams that you
-/// accept yourself, [`admit`](Self::admit) each, and give the endpoint to any adapter.
+/// Each [`Listener`](crate::Listener) has one, which its handlers get from [`Context::hub`]. Make
+/// your own only to configure it or to share it, and then pass it to
+/// [`with_hub`](crate::Listener::with_hub). For streams that you accept yourself,
+/// [`admit`](Self::admit) each, and give the endpoint to any adapter.
 #[derive(Clone, Default)]
 pub struct Hub(Arc<Inner>);
 
@@ -29,60 +33,6 @@ pub struct Hub(Arc<Inner>);
 struct Inner {
     config: HubConfig,
     roster: Lock<Roster>,
-}
-
-#[derive(Default)]
-struct Roster {
-    /// `None` for a client that is admitted and whose connection has yet to start.
-    clients: BTreeMap<ClientId, Option<Peer>>,
-    /// The connected ones as of the last broadcast, until one comes or goes.
-    audience: Option<Arc<[Peer]>>,
-    admitted: u64,
-    /// The goodbye, once shutting down.
-    shutdown: Option<String>,
-    watchers: BTreeMap<u64, Waker>,
-    watches: u64,
-}
-
-impl Roster {
-    fn connected(&self) -> impl Iterator<Item = Peer> {
-        self.clients.values().flatten().cloned()
-    }
-
-    /// What a broadcast goes through with the roster unlocked.
-    fn audience(&mut self) -> Arc<[Peer]> {
-        let audience = self.audience.take().unwrap_or_else(|| self.connected().collect());
-        self.audience.insert(audience).clone()
-    }
-
-    fn seat(&mut self, id: ClientId, peer: Peer) {
-        self.audience = None;
-        self.clients.insert(id, Some(peer));
-    }
-
-    fn unseat(&mut self, id: ClientId) -> Option<Peer> {
-        self.audience = None;
-        self.clients.remove(&id).flatten()
-    }
-}
-
-/// Why a hub did not admit a client.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum AdmitError {
-    /// It has this many clients already.
-    #[error("the limit of {0} clients is reached (max_clients)")]
-    Full(usize),
-    /// It is shutting down.
-    #[error("the server is shutting down")]
-    ShuttingDown,
-}
-
-#[cfg(feature = "std")]
-impl From<AdmitError> for std::io::Error {
-    fn from(error: AdmitError) -> Self {
-        Self::new(std::io::ErrorKind::ConnectionRefused, error)
-    }
 }
 
 impl Hub {
@@ -102,9 +52,8 @@ impl Hub {
         credentials: Option<Credentials>,
     ) -> Result<Endpoint<T>, AdmitError> {
         let role = (self.0.config.roles)(credentials);
-        let id = self
-            .take_seat()
-            .inspect_err(|error| self.report(HubEvent::Refused { credentials, error }))?;
+        let id = self.0.roster.lock().admit(self.0.config.max_clients);
+        let id = id.inspect_err(|error| self.report(HubEvent::Refused { credentials, error }))?;
         let mut endpoint = endpoint.clone();
         endpoint.identity = Identity { client: Some(id), credentials, role };
         endpoint.seat = Some(Box::new(Membership { hub: self.clone(), id }));
@@ -118,60 +67,83 @@ impl Hub {
 
     /// One client, to call it, send it an event or close it.
     pub fn client(&self, id: ClientId) -> Option<Peer> {
-        self.0.roster.lock().clients.get(&id)?.clone()
+        self.0.roster.lock().client(id)
     }
 
     /// Admits nobody more, and closes every connection gracefully, saying goodbye with `reason`.
     /// Listeners stop accepting, and their `serve` returns when the last client has gone.
     pub fn shutdown(&self, reason: &str) {
-        let watchers = {
-            let mut roster = self.0.roster.lock();
-            roster.shutdown.get_or_insert_with(|| reason.into());
-            core::mem::take(&mut roster.watchers)
-        };
+        self.check_use();
+        self.change(|roster| roster.shut_down(reason));
         self.clients().iter().for_each(|peer| peer.start_close(reason));
-        watchers.into_values().for_each(Waker::wake);
     }
 
     /// Waits until [`shutdown`](Self::shutdown) is called.
     pub async fn shutting_down(&self) {
-        let watch = Watch::new(self);
-        poll_fn(|cx| {
-            let mut roster = self.0.roster.lock();
-            if roster.shutdown.is_some() {
-                return Poll::Ready(());
-            }
-            roster.watchers.insert(watch.key, cx.waker().clone());
-            Poll::Pending
-        })
-        .await;
+        self.wait(|roster| roster.goodbye().map(drop)).await;
     }
 
-    /// Waits until [`shutdown`](Self::shutdown) has been called and every connection has closed.
+    /// Waits until [`shutdown`](Self::shutdown) has been called, every connection has closed, and
+    /// the events that came before are handled. A client that was [admitted](Self::admit) is waited
+    /// for until its endpoint has been started and closed, or dropped.
     pub async fn closed(&self) {
         self.shutting_down().await;
-        for peer in self.clients() {
+        let mut last = ClientId(0);
+        while let Some((id, peer)) = self.wait(|roster| roster.next_started(last)).await {
             peer.closed().await;
-            // A handler that ignores its cancellation must not hold up the exit.
-            peer.identity().client.into_iter().for_each(|id| self.leave(id));
+            // A handler that ignores its cancellation must not hold up the exit. But if this is one
+            // of the client's own handlers, its events may not have had their turn yet.
+            if peer.shared.lock().closed().is_some() {
+                self.leave(id);
+            }
+            last = id;
         }
     }
 
-    fn take_seat(&self) -> Result<ClientId, AdmitError> {
+    /// Changes the roster, and wakes those who wait for a step of the shutdown.
+    fn change<T>(&self, change: impl FnOnce(&mut Roster) -> T) -> T {
         let mut roster = self.0.roster.lock();
-        if roster.shutdown.is_some() {
-            return Err(AdmitError::ShuttingDown);
-        } else if roster.clients.len() >= self.0.config.max_clients {
-            return Err(AdmitError::Full(self.0.config.max_clients));
+        let (outcome, watchers) = (change(&mut roster), roster.take_watchers());
+        drop(roster);
+        watchers.for_each(Waker::wake);
+        outcome
+    }
+
+    async fn wait<T>(&self, check: impl Fn(&Roster) -> Option<T>) -> T {
+        let watch = Watch { hub: self, key: self.0.roster.lock().new_watch() };
+        poll_fn(|cx| {
+            let mut roster = self.0.roster.lock();
+            check(&roster).map_or_else(|| roster.watch(watch.key, cx.waker()), Poll::Ready)
+        })
+        .await
+    }
+
+    /// What a broadcast goes through with the roster unlocked.
+    fn audience(&self) -> Arc<[Peer]> {
+        let audience = self.0.roster.lock().audience();
+        if audience.is_empty() {
+            self.check_use();
         }
-        roster.admitted += 1;
-        let id = ClientId(roster.admitted);
-        roster.clients.insert(id, None);
-        Ok(id)
+        audience
+    }
+
+    /// Says that clients may come, though none has yet.
+    #[cfg(any(feature = "blocking", feature = "tokio"))]
+    pub(crate) fn expect_clients(&self) {
+        self.0.roster.lock().attach();
+    }
+
+    /// Warns, once, of a hub that no client can join.
+    fn check_use(&self) {
+        if !self.0.roster.lock().attach() {
+            let message = "this hub is used, but no listener has it and it has admitted nobody: \
+                pass it to `Listener::with_hub`, or use `Context::hub`";
+            self.report(HubEvent::Warning { warning: &Warning::new(WarningKind::Unused, message) });
+        }
     }
 
     fn leave(&self, id: ClientId) {
-        let Some(peer) = self.0.roster.lock().unseat(id) else { return };
+        let Some(peer) = self.change(|roster| roster.unseat(id)) else { return };
         let reason = peer.shared.lock().conn.close_reason().cloned();
         self.report(HubEvent::Disconnected {
             peer: &peer,
@@ -184,31 +156,30 @@ impl Hub {
     }
 }
 
-impl fmt::Debug for Hub {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Hub")
-            .field("clients", &self.0.roster.lock().clients.len())
-            .finish_non_exhaustive()
+impl<S> Context<S> {
+    /// The hub that this client is in, to broadcast or to shut down. There is one for every client
+    /// of a [`Listener`](crate::Listener).
+    #[cfg(feature = "std")]
+    pub fn hub(&self) -> Option<Hub> {
+        self.peer().shared.host()?.upgrade()?.downcast().ok().map(Hub)
     }
 }
 
-/// A place among those who wait for the shutdown, which is given up on drop.
+impl fmt::Debug for Hub {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hub").field("clients", &self.0.roster.lock().len()).finish_non_exhaustive()
+    }
+}
+
+/// A place among those who wait for a step of the shutdown, which is given up on drop.
 struct Watch<'a> {
     hub: &'a Hub,
     key: u64,
 }
 
-impl<'a> Watch<'a> {
-    fn new(hub: &'a Hub) -> Self {
-        let mut roster = hub.0.roster.lock();
-        roster.watches += 1;
-        Self { hub, key: roster.watches }
-    }
-}
-
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
-        self.hub.0.roster.lock().watchers.remove(&self.key);
+        self.hub.0.roster.lock().unwatch(self.key);
     }
 }
 
@@ -218,12 +189,15 @@ struct Membership {
 }
 
 impl Seat for Membership {
+    fn host(&self) -> Host {
+        Arc::<Inner>::downgrade(&self.hub.0)
+    }
+
     fn occupy(&mut self, peer: &Peer) {
-        let goodbye = {
-            let mut roster = self.hub.0.roster.lock();
+        let goodbye = self.hub.change(|roster| {
             roster.seat(self.id, peer.clone());
-            roster.shutdown.clone()
-        };
+            roster.goodbye()
+        });
         self.hub.report(HubEvent::Connected { peer });
         goodbye.into_iter().for_each(|reason| peer.start_close(&reason));
     }

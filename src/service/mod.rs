@@ -18,7 +18,7 @@ pub(crate) use self::handle::Staffing;
 #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
 pub(crate) use self::handle::Wait;
 pub use self::handle::{ClientId, Credentials, Events, Identity, Items, Lost, Peer, Role};
-pub(crate) use self::handle::{Lock, catching};
+pub(crate) use self::handle::{Host, Lock, catching};
 pub use self::route::{Context, ItemSender, Local, LocalRouter, Router, Threaded, Threading};
 #[cfg(any(feature = "futures-io", feature = "tokio"))]
 pub(crate) use self::run::Chore;

@@ -28,7 +28,7 @@ pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Resul
     let io = stream.open()?;
     let has_threads = io.has_threads();
     let only_calls = side == Side::Client && endpoint.routes.is_none();
-    let is_passive = only_calls && !has_threads && endpoint.may_idle(side);
+    let is_passive = only_calls && !has_threads && endpoint.may_idle();
     endpoint.config.passive |= is_passive;
 
     let now = system_now();

@@ -1,8 +1,9 @@
 //! The adapter for plain threads and `std` streams.
 //!
 //! A client on a socket with no router starts no thread: each call does its I/O on the caller's.
-//! Such a client reads only while it waits for something, and says so in its hello. Any other
-//! connection has a thread of its own, and more while handlers run at the same time.
+//! Such a client reads only while it waits for something, and says so in its hello. One that could
+//! then be taken for dead, as in MCP, has a thread of its own. So has any other connection, and more
+//! while handlers run at the same time.
 //!
 //! ```no_run
 //! use hailwire::{Endpoint, Hail, Listener, Method, Router, blocking};

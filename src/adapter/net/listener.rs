@@ -96,6 +96,7 @@ impl Listener {
     /// Has clients join `hub`, in place of the listener's own. Listeners may share one.
     #[must_use]
     pub fn with_hub(self, hub: &Hub) -> Self {
+        hub.expect_clients();
         Self { hub: hub.clone(), ..self }
     }
 

@@ -11,10 +11,11 @@
 //! | the close | every event's handler, and the calls that run to their end |
 
 use alloc::collections::VecDeque;
-use alloc::vec::Vec;
 use core::time::Duration;
 
+use super::answers::{Answers, shrink_if_empty};
 use super::patience::Patience;
+use super::running::{Manner, RunningCalls};
 use crate::time::Instant;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,15 +26,6 @@ pub(super) struct Limits {
     pub(super) close: Duration,
     /// How long an event waits for an earlier call's handler to end or to wait.
     pub(super) head_start: Duration,
-}
-
-/// How a call's handler runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Manner {
-    /// Nothing else starts until it has ended.
-    pub is_alone: bool,
-    /// It runs even if its call has ended, and the close waits for it.
-    pub runs_to_end: bool,
 }
 
 /// One run of a handler.
@@ -65,9 +57,7 @@ pub(super) struct Machine<J, A> {
     events: VecDeque<Queued<(u64, J)>>,
     unhandled: VecDeque<Queued<A>>,
     calls: VecDeque<QueuedCall<J>>,
-    answers: VecDeque<Answer<A>>,
-    /// No answer's deadline is earlier.
-    first_deadline: Instant,
+    answers: Answers<A>,
     handler: Option<Handler>,
     running: RunningCalls,
     is_calling: bool,
@@ -91,32 +81,12 @@ struct QueuedCall<J> {
     job: J,
 }
 
-#[derive(Debug)]
-struct Answer<A> {
-    after: u64,
-    deadline: Instant,
-    item: A,
-}
-
 /// The event's handler that is running.
 #[derive(Debug)]
 struct Handler {
     number: u64,
     key: u64,
     /// How many things it awaits from the peer.
-    waits: usize,
-}
-
-#[derive(Debug, Default)]
-struct RunningCalls {
-    count: usize,
-    /// Those that have neither ended nor waited yet, and when their head start is over.
-    starting: Vec<u64>,
-    head_start_ends: Instant,
-    has_one_alone: bool,
-    /// Those that run to their end, counting the ones that have yet to start.
-    lasting: usize,
-    /// How many things they await from the peer.
     waits: usize,
 }
 
@@ -141,8 +111,7 @@ impl<J, A> Machine<J, A> {
             events: VecDeque::new(),
             unhandled: VecDeque::new(),
             calls: VecDeque::new(),
-            answers: VecDeque::new(),
-            first_deadline: Instant::NEVER,
+            answers: Answers::new(),
             handler: None,
             running: RunningCalls::default(),
             is_calling: false,
@@ -173,7 +142,6 @@ impl<J, A> Machine<J, A> {
 
     #[inline]
     pub(super) fn push_call(&mut self, number: u64, manner: Manner, job: J) {
-        self.running.lasting += usize::from(manner.runs_to_end);
         self.calls.push_back(QueuedCall { after: self.arrived, number, manner, job });
     }
 
@@ -185,14 +153,13 @@ impl<J, A> Machine<J, A> {
     }
 
     pub(super) fn push_answer(&mut self, after: u64, deadline: Instant, item: A) {
-        self.first_deadline = self.first_deadline.min(deadline);
-        self.answers.push_back(Answer { after, deadline, item });
+        self.answers.push(after, deadline, item);
     }
 
     /// Drops the answers that `pick` picks.
     #[inline]
-    pub(super) fn remove_answers(&mut self, mut pick: impl FnMut(&A) -> bool) {
-        self.answers.retain(|answer| !pick(&answer.item));
+    pub(super) fn remove_answers(&mut self, pick: impl FnMut(&A) -> bool) {
+        self.answers.remove(pick);
     }
 
     /// The peer's call needs no reply any more.
@@ -219,8 +186,8 @@ impl<J, A> Machine<J, A> {
         });
         self.unhandled.extend(events);
         self.unhandled.make_contiguous().sort_unstable_by_key(|event| event.number);
-        let dropped = self.calls.drain(..).filter(|call| call.manner.runs_to_end).count();
-        (self.handler, self.running.lasting) = (None, self.running.lasting - dropped);
+        self.calls.clear();
+        self.handler = None;
     }
 }
 
@@ -236,13 +203,7 @@ impl<J, A> Machine<J, A> {
     pub(super) fn poll_start(&mut self) -> Option<(Run, J)> {
         if self.call_may_start() {
             let QueuedCall { number, manner, job, .. } = self.calls.pop_front()?;
-            self.running.count += 1;
-            if manner.is_alone {
-                self.running.has_one_alone = true;
-            } else {
-                self.running.starting.push(number);
-                self.running.head_start_ends = self.now + self.limits.head_start;
-            }
+            self.running.start(number, manner, self.now + self.limits.head_start);
             Some((Run::Call(number, manner), job))
         } else if self.event_may_start() {
             let Queued { number, bytes, item: (key, job) } = self.events.pop_front()?;
@@ -262,9 +223,7 @@ impl<J, A> Machine<J, A> {
             self.event_bytes -= event.bytes;
             return Some(event.item);
         }
-        self.is_due(self.answers.front()?.after)
-            .then(|| self.answers.pop_front())?
-            .map(|it| it.item)
+        self.is_due(self.answers.first_after()?).then(|| self.answers.take(0))?
     }
 
     /// Says once that the close may be reported, with how many events have yet to have their turn.
@@ -275,7 +234,7 @@ impl<J, A> Machine<J, A> {
             Close::Waiting(_) => self.is_clear(),
             Close::Overdue => true,
         };
-        (is_due && self.running.lasting == 0).then(|| {
+        (is_due && self.calls.is_empty() && !self.running.has_one_lasting()).then(|| {
             self.close = Close::Reported;
             self.events.len() + self.unhandled.len()
         })
@@ -284,7 +243,7 @@ impl<J, A> Machine<J, A> {
     #[inline]
     fn call_may_start(&self) -> bool {
         self.calls.front().is_some_and(|call| {
-            !self.running.has_one_alone
+            !self.running.has_one_alone()
                 && (call.after <= self.handled()
                     || self.is_waiting_on_peer()
                     || (self.is_calling && self.patience.has_run_out())
@@ -294,7 +253,9 @@ impl<J, A> Machine<J, A> {
 
     #[inline]
     fn event_may_start(&self) -> bool {
-        self.event_is_next() && self.running.starting.is_empty() && !self.running.has_one_alone
+        self.event_is_next()
+            && self.running.head_start_ends().is_none()
+            && !self.running.has_one_alone()
     }
 
     #[inline]
@@ -345,9 +306,8 @@ impl<J, A> Machine<J, A> {
     /// A handler has begun to wait for something, so it is under way.
     #[inline]
     pub(super) fn settle(&mut self, run: Run) {
-        let Run::Call(number, _) = run else { return };
-        if let Some(index) = self.running.starting.iter().rposition(|call| *call == number) {
-            self.running.starting.swap_remove(index);
+        if let Run::Call(number, _) = run {
+            self.running.settle(number);
         }
     }
 
@@ -364,12 +324,7 @@ impl<J, A> Machine<J, A> {
     #[inline]
     pub(super) fn end(&mut self, run: Run) {
         match run {
-            Run::Call(_, manner) => {
-                self.running.count -= 1;
-                self.running.has_one_alone &= !manner.is_alone;
-                self.running.lasting -= usize::from(manner.runs_to_end);
-                self.settle(run);
-            }
+            Run::Call(number, manner) => self.running.end(number, manner),
             Run::Event(_) => {
                 self.patience.renew(self.handler.take().map(|handler| handler.key));
                 if let Close::Waiting(since) = &mut self.close {
@@ -395,15 +350,12 @@ impl<J, A> Machine<J, A> {
             is_calling && self.calls.front().is_some_and(|it| it.after > self.handled());
         let holds_up = (holds_call || !self.answers.is_empty()) && !self.is_waiting_on_peer();
         self.patience.watch(holds_up, self.now);
-        if self.answers.is_empty() {
-            self.first_deadline = Instant::NEVER;
-        }
     }
 
     #[inline]
     pub(super) fn poll_timeout(&self) -> Instant {
         self.patience_ends()
-            .min(self.first_deadline)
+            .min(self.answers.next_deadline())
             .min(self.head_start_ends())
             .min(self.close_ends())
     }
@@ -411,19 +363,14 @@ impl<J, A> Machine<J, A> {
     /// Acts on one timeout that is due. Call it until it gives nothing.
     pub(super) fn poll_lapse(&mut self) -> Option<Lapse<A>> {
         if self.head_start_ends() <= self.now {
-            self.running.starting.clear();
+            self.running.settle_all();
         }
         if self.close_ends() <= self.now {
             self.close = Close::Overdue;
         }
-        let mut late = None;
-        if self.first_deadline <= self.now {
-            late = self.answers.iter().position(|answer| answer.deadline <= self.now);
-            let deadlines = self.answers.iter().map(|answer| answer.deadline);
-            self.first_deadline = deadlines.min().unwrap_or(Instant::NEVER);
-        }
+        let late = self.answers.find_late(self.now);
         if self.patience.is_endless() {
-            return self.answers.remove(late?).map(|answer| Lapse::TimedOut(answer.item));
+            return self.answers.take(late?).map(Lapse::TimedOut);
         }
         let is_over = late.is_some() || self.patience_ends() <= self.now;
         (is_over && !self.patience.has_run_out()).then(|| {
@@ -439,8 +386,7 @@ impl<J, A> Machine<J, A> {
 
     #[inline]
     fn head_start_ends(&self) -> Instant {
-        let is_in_the_way = self.event_is_next() && !self.running.starting.is_empty();
-        if is_in_the_way { self.running.head_start_ends } else { Instant::NEVER }
+        self.running.head_start_ends().filter(|_| self.event_is_next()).unwrap_or(Instant::NEVER)
     }
 
     #[inline]
@@ -457,7 +403,7 @@ impl<J, A> Machine<J, A> {
     /// The calls whose handlers are running or waiting to.
     #[inline]
     pub(super) fn calls(&self) -> usize {
-        self.running.count + self.calls.len()
+        self.running.count() + self.calls.len()
     }
 
     pub(super) fn queued_calls(&self) -> usize {
@@ -467,7 +413,7 @@ impl<J, A> Machine<J, A> {
     /// Whether a call that is pushed now may have to wait.
     #[inline]
     pub(super) fn has_queue(&self) -> bool {
-        !self.calls.is_empty() || !self.is_clear() || self.running.has_one_alone
+        !self.calls.is_empty() || !self.is_clear() || self.running.has_one_alone()
     }
 
     #[inline]
@@ -475,25 +421,18 @@ impl<J, A> Machine<J, A> {
         self.event_bytes
     }
 
-    pub(super) fn is_closed(&self) -> bool {
-        self.close != Close::Open
-    }
-
     /// Whether all that arrived has had its turn, and nothing more will arrive.
     pub(super) fn is_drained(&self) -> bool {
-        self.is_closed()
+        self.close != Close::Open
             && self.events.is_empty()
             && self.unhandled.is_empty()
             && self.calls.is_empty()
     }
 
     pub(super) fn shrink_to_fit(&mut self) {
-        fn if_empty<T>(queue: &mut VecDeque<T>) {
-            queue.shrink_to(if queue.is_empty() { 0 } else { usize::MAX });
-        }
-        if_empty(&mut self.events);
-        if_empty(&mut self.unhandled);
-        if_empty(&mut self.calls);
-        if_empty(&mut self.answers);
+        shrink_if_empty(&mut self.events);
+        shrink_if_empty(&mut self.unhandled);
+        shrink_if_empty(&mut self.calls);
+        self.answers.shrink_to_fit();
     }
 }

@@ -6,16 +6,19 @@
 
 #![allow(missing_docs, reason = "it is hidden")]
 
+mod answers;
 mod machine;
 mod patience;
+mod running;
 #[cfg(test)]
 mod tests;
 
 use alloc::collections::VecDeque;
 use core::time::Duration;
 
+pub use self::machine::Run;
 use self::machine::{Lapse, Limits, Machine};
-pub use self::machine::{Manner, Run};
+pub use self::running::Manner;
 use crate::codec::Body;
 use crate::connection::{CallId, Connection, Counters, Event, State, Warning, WarningKind};
 use crate::dialect::{Call, IncomingId, Notification};

@@ -1,3 +1,8 @@
+#[cfg(not(feature = "std"))]
+pub(super) use core::cell::OnceCell as OnceLock;
+#[cfg(feature = "std")]
+pub(super) use std::sync::OnceLock;
+
 /// A mutex where there are threads, and a `RefCell` where there are none.
 #[derive(Debug, Default)]
 pub(crate) struct Lock<T>(
@@ -11,7 +16,7 @@ impl<T> Lock<T> {
     }
 
     /// Poisoning is ignored. The only foreign code that runs under a lock is a dialect, an
-    /// observer or a transport, and the state is whole whenever one of those is called.
+    /// observer, an encoder or a transport, and the state is whole whenever one of those is called.
     #[cfg(feature = "std")]
     #[inline]
     pub(crate) fn lock(&self) -> std::sync::MutexGuard<'_, T> {

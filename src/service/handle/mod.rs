@@ -1,8 +1,9 @@
 //! `Peer` and its futures: a place to leave a call and a waker. It knows nothing of routers.
 //!
-//! Each file uses only those that are listed before it: `lock`, `identity`, `directory`, `scope`,
-//! `waiters`, `slots`, `inbox`, `state`, `shared`, `typed`, `events`, `items`, `peer`.
+//! Each file uses only those that are listed before it: `lock`, `identity`, `directory`, `desk`,
+//! `scope`, `waiters`, `slots`, `inbox`, `state`, `shared`, `typed`, `events`, `items`, `peer`.
 
+mod desk;
 mod directory;
 mod events;
 mod identity;
@@ -17,6 +18,7 @@ mod state;
 mod typed;
 mod waiters;
 
+pub(crate) use self::desk::{Desk, Observer, Staffing};
 pub(crate) use self::directory::{Directory, Entry, Job};
 pub use self::events::Events;
 pub use self::identity::{ClientId, Credentials, Identity, Role};
@@ -24,6 +26,6 @@ pub use self::inbox::Lost;
 pub use self::items::Items;
 pub(crate) use self::lock::{Lock, catching};
 pub use self::peer::Peer;
-pub(crate) use self::shared::Clock;
-pub(crate) use self::state::{Core, Observer, Staffing};
+pub(crate) use self::shared::{Clock, Host};
+pub(crate) use self::state::Core;
 pub(crate) use self::waiters::{Ticket, Wait};

@@ -8,11 +8,11 @@ use bytes::Bytes;
 use super::events::Events;
 use super::identity::Identity;
 use super::items::Items;
-use super::shared::{Clock, Hold, Reply};
+use super::shared::{Clock, Hold, Host, Reply};
 use super::state::Core;
 use super::typed::{typed_error, typed_result};
 use super::waiters::Wait;
-use crate::codec::{Body, ByRef, Encode};
+use crate::codec::{Body, Encode};
 use crate::connection::{Batch, CallId, CallOptions, Counters, State};
 use crate::dialect::{Hello, Liveness};
 use crate::error::{CallError, CloseReason, SendError};
@@ -84,8 +84,10 @@ impl Peer {
         &self,
         batch: &Batch<'_>,
     ) -> Result<Vec<Result<Body, CallError>>, CallError> {
+        let bodies: Vec<_> = batch.elements().iter().map(|it| self.shared.stage(it.body)).collect();
+        let batch = batch.with_bodies(&bodies);
         let ids = self.shared.in_call_turn(self.options, |core, options, _, now| {
-            let ids = core.conn.call_batch(batch, options, now)?;
+            let ids = core.conn.call_batch(&batch, options, now)?;
             ids.iter().for_each(|id| core.expect(*id, None, false));
             Ok(ids)
         });
@@ -111,9 +113,9 @@ impl Peer {
         P: Encode + ?Sized,
         T: Callable<P, usage::Notify>,
     {
-        let name = topic.wire_name();
+        let (name, body) = (topic.wire_name(), self.shared.stage(body));
         self.shared
-            .send_when_room(Wait::EventTurn, move |core, now| core.conn.notify(name, body, now))
+            .send_when_room(Wait::EventTurn, move |core, now| core.conn.notify(name, &body, now))
             .await
     }
 
@@ -126,7 +128,8 @@ impl Peer {
         P: Encode + ?Sized,
         T: Callable<P, usage::Notify>,
     {
-        self.shared.act(|core, now| core.conn.notify(topic.wire_name(), body, now))
+        let body = self.shared.stage(body);
+        self.shared.act(|core, now| core.conn.notify(topic.wire_name(), &body, now))
     }
 
     /// The peer's events that no handler takes.
@@ -265,8 +268,13 @@ impl Peer {
 }
 
 impl Peer {
-    pub(crate) fn new(core: Core, clock: Option<Clock>, identity: Identity) -> Self {
-        Self { shared: Hold::new(core, clock, identity), options: CallOptions::default() }
+    pub(crate) fn new(
+        core: Core,
+        clock: Option<Clock>,
+        identity: Identity,
+        host: Option<Host>,
+    ) -> Self {
+        Self { shared: Hold::new(core, clock, identity, host), options: CallOptions::default() }
     }
 
     /// A handle that, with its clones, keeps the connection open.
@@ -282,9 +290,9 @@ impl Peer {
         params: &P,
         is_stream: bool,
     ) -> Result<CallId, CallError> {
-        let options = self.options.with_stream(is_stream);
+        let (options, params) = (self.options.with_stream(is_stream), self.shared.stage(params));
         let start = move |core: &mut Core, options, waker: &Waker, now| {
-            let id = core.conn.start_call(method, &ByRef(params), options, now)?;
+            let id = core.conn.start_call(method, &params, options, now)?;
             core.expect(id, Some(waker.clone()), is_stream);
             core.await_in(id, self.shared.current_run().filter(|_| !is_stream));
             Ok(id)

@@ -1,19 +1,20 @@
 //! One connection as its handles hold it, and how their futures wait and clean up after themselves.
 
 use alloc::boxed::Box;
-use alloc::sync::Arc;
+use alloc::sync::{Arc, Weak};
+use core::any::Any;
 use core::future::poll_fn;
 use core::ops::{Deref, DerefMut};
 use core::task::{Context, Poll, Waker};
 use core::time::Duration;
 
 use super::identity::Identity;
-use super::lock::{Lock, catching};
+use super::lock::{Lock, OnceLock, catching};
 use super::scope::Scope;
 use super::slots::Answer;
 use super::state::Core;
 use super::waiters::{Ticket, Wait};
-use crate::codec::Body;
+use crate::codec::{Body, Encode, Format, Staged};
 use crate::connection::{CallId, CallOptions, State};
 use crate::error::{CallError, SendError};
 use crate::service::dispatch::Run;
@@ -21,12 +22,21 @@ use crate::time::Instant;
 
 pub(crate) type Clock = Box<dyn Fn() -> Instant + Send + Sync>;
 
+/// The hub that a connection is in, whose type is not known at this layer.
+#[cfg(feature = "std")]
+pub(crate) type Host = Weak<dyn Any + Send + Sync>;
+#[cfg(not(feature = "std"))]
+pub(crate) type Host = Weak<dyn Any>;
+
 pub(crate) struct Shared {
     core: Lock<Core>,
     /// With none, the time is the latest that the driver has given.
     clock: Option<Clock>,
     identity: Identity,
+    host: Option<Host>,
     scope: Scope,
+    /// The format of the bodies that we write, once the handshake has settled it.
+    format: OnceLock<Format>,
 }
 
 /// A reference to a connection, which may be one of those that keep it open.
@@ -46,8 +56,14 @@ impl Drop for Owner {
 }
 
 impl Hold {
-    pub(super) fn new(core: Core, clock: Option<Clock>, identity: Identity) -> Self {
-        let shared = Shared { core: Lock::new(core), clock, identity, scope: Scope::default() };
+    pub(super) fn new(
+        core: Core,
+        clock: Option<Clock>,
+        identity: Identity,
+        host: Option<Host>,
+    ) -> Self {
+        let (scope, format) = Default::default();
+        let shared = Shared { core: Lock::new(core), clock, identity, host, scope, format };
         Self { shared: Arc::new(shared), _owner: None }
     }
 
@@ -79,6 +95,27 @@ impl Shared {
 
     pub(super) fn identity(&self) -> Identity {
         self.identity
+    }
+
+    pub(crate) fn host(&self) -> Option<&Host> {
+        self.host.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn format(&self) -> Format {
+        self.format.get().copied().unwrap_or_else(|| {
+            let core = self.lock();
+            if core.conn.state() != State::Opening {
+                let _ = self.format.set(core.conn.rules().format);
+            }
+            core.conn.rules().format
+        })
+    }
+
+    /// Encodes a body now, before the connection is locked to send it.
+    #[inline]
+    pub(crate) fn stage<'a, T: Encode + ?Sized>(&self, body: &'a T) -> Staged<'a, T> {
+        Staged::new(self.format(), body)
     }
 
     /// Changes the connection, and tells its driver.

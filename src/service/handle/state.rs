@@ -1,42 +1,18 @@
 //! What a connection's handles, handlers and driver share, and how each event reaches its place.
 
-use alloc::sync::Arc;
-use alloc::vec::Vec;
 use core::fmt;
 use core::task::{Poll, Waker};
-use core::time::Duration;
 
-use super::directory::{Directory, Entry, Job};
-use super::identity::Role;
+use super::desk::Desk;
+use super::directory::Job;
 use super::inbox::{Inbox, Lost};
-use super::lock::catching;
 use super::slots::{Answer, Slots};
 use super::waiters::{Ticket, Wait, Waiters};
 use crate::connection::{CallId, Connection, Counters, Event, State};
-use crate::dialect::{Call, IncomingId, Notification};
-use crate::error::{CloseReason, ProtocolError};
-use crate::failure::{Failure, FailureKind};
-use crate::service::dispatch::{Dispatch, Manner, Next, Request, Run, unhandled};
+use crate::dialect::{IncomingId, Notification};
+use crate::error::CloseReason;
+use crate::service::dispatch::{Dispatch, Next, Request, Run, unhandled};
 use crate::time::Instant;
-
-pub(crate) type Observer = Arc<dyn Fn(&Event) + Send + Sync>;
-
-/// How an adapter runs plain handlers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Staffing {
-    /// One at a time, since they promise to be quick.
-    Tasks,
-    /// Side by side, and for as long as they like.
-    #[cfg(feature = "blocking")]
-    Threads,
-}
-
-impl Staffing {
-    /// A thread that waits cannot be told from one that works, so it is not waited for long.
-    fn head_start(self) -> Duration {
-        Duration::from_millis(if self == Self::Tasks { 100 } else { 5 })
-    }
-}
 
 pub(crate) struct Core {
     pub(crate) conn: Connection,
@@ -47,21 +23,10 @@ pub(crate) struct Core {
     pongs: u64,
     desk: Desk,
     driver: Driver,
-    /// The state that waiters have last been woken for.
-    announced: State,
+    /// What waiters have last been woken for: the state, and whether all has had its turn.
+    announced: (State, bool),
     /// Whether the close has had its turn.
     is_reported: bool,
-}
-
-/// Who takes what arrives.
-struct Desk {
-    /// `None` once no handler can run.
-    directory: Option<Arc<dyn Directory>>,
-    role: Role,
-    staffing: Staffing,
-    observer: Option<Observer>,
-    /// A copy of each event, for the simulator's trace.
-    recorded: Option<Vec<Event>>,
 }
 
 struct Driver {
@@ -75,22 +40,16 @@ struct Driver {
 
 /// Delivering.
 impl Core {
-    pub(crate) fn new(
-        conn: Connection,
-        directory: Arc<dyn Directory>,
-        role: Role,
-        staffing: Staffing,
-        observer: Option<Observer>,
-    ) -> Self {
+    pub(crate) fn new(conn: Connection, desk: Desk) -> Self {
         Self {
-            announced: conn.state(),
-            dispatch: Dispatch::new(&conn, staffing.head_start()),
+            announced: (conn.state(), false),
+            dispatch: Dispatch::new(&conn, desk.head_start()),
             inbox: Inbox::new(conn.config().max_backlog),
             conn,
             slots: Slots::default(),
             waiters: Waiters::default(),
             pongs: 0,
-            desk: Desk { directory: Some(directory), role, staffing, observer, recorded: None },
+            desk,
             driver: Driver { waker: None, is_touched: false, has_transport: false },
             is_reported: false,
         }
@@ -103,26 +62,25 @@ impl Core {
         let mut has_woken = false;
         while let Some(next) = self.dispatch.poll(&mut self.conn, read_ahead) {
             match next {
-                Next::Arrived(Request::Call(call)) => self.route_call(call),
-                Next::Arrived(Request::Event(event)) => self.route_event(event),
+                Next::Arrived(Request::Call(call)) => {
+                    self.desk.route_call(call, &mut self.dispatch, &mut self.conn)
+                }
+                Next::Arrived(Request::Event(event)) => {
+                    self.desk.route_event(event, &mut self.dispatch)
+                }
                 Next::Due(event) => {
                     has_woken = true;
                     self.deliver_due(event);
                 }
             }
         }
-        if self.announced != self.conn.state() {
-            self.announced = self.conn.state();
+        let progress = (self.conn.state(), self.dispatch.is_drained());
+        if self.announced != progress {
+            self.announced = progress;
             self.waiters.wake_all();
             has_woken = true;
         } else if self.dispatch.can_start() {
             self.waiters.wake(Wait::Job);
-        }
-        if self.is_reported && self.dispatch.is_drained() {
-            self.waiters.wake(Wait::Job);
-        }
-        if self.announced == State::Closed && self.dispatch.is_drained() {
-            self.waiters.wake(Wait::Event);
         }
         has_woken
     }
@@ -133,9 +91,9 @@ impl Core {
             Event::Notification(_) => {}
             Event::Closed(_) => {
                 self.report_unread();
-                self.observe(&event);
+                self.desk.observe(&event);
             }
-            _ => self.observe(&event),
+            _ => self.desk.observe(&event),
         }
         match event {
             Event::Reply { id, result } => self.answer(id, Answer::Result(result)),
@@ -173,88 +131,35 @@ impl Core {
     }
 
     #[inline]
-    fn route_call(&mut self, call: Call) {
-        self.observe_with(|| Event::Call(call.clone()));
-        let failure = match self.find(call.method.as_bytes(), true) {
-            Ok(Some(Entry { handler, is_plain, runs_to_end })) => {
-                let is_alone = is_plain && self.desk.staffing == Staffing::Tasks;
-                return self.dispatch.queue_call(handler, Manner { is_alone, runs_to_end }, call);
-            }
-            Ok(None) => Failure::unknown_method(call.method()),
-            Err(role) => {
-                let message = format_args!("`{}` needs the {role} role", call.method());
-                Failure::of(FailureKind::Forbidden, message)
-            }
-        };
-        // An error here is the call's having ended, or is reported by the connection's closing.
-        let _ = self.conn.fail(call.id(), &failure, self.conn.now());
-    }
-
-    fn route_event(&mut self, event: Notification) {
-        self.observe_with(|| Event::Notification(event.clone()));
-        match self.find(event.method.as_bytes(), false) {
-            Ok(Some(Entry { handler, .. })) => {
-                self.dispatch.queue_event(handler, handler as u64, event)
-            }
-            Ok(None) => self.dispatch.queue_unhandled(Event::Notification(event)),
-            Err(role) => {
-                self.report_dropped(event.method(), format_args!("it needs the {role} role"))
-            }
-        }
-    }
-
-    #[inline]
-    fn find(&self, name: &[u8], is_call: bool) -> Result<Option<Entry>, Role> {
-        let Desk { directory, role, .. } = &self.desk;
-        directory.as_ref().map_or(Ok(None), |directory| directory.find(name, is_call, *role))
-    }
-
-    #[inline]
     fn wake_handler(&self, id: IncomingId) {
         self.waiters.wake(Wait::End(id));
         self.waiters.wake(Wait::ItemRoom);
     }
 }
 
-/// Observing.
+/// Events that reach nobody.
 impl Core {
-    #[inline]
-    pub(crate) fn observe(&mut self, event: &Event) {
-        self.desk.observer.iter().for_each(|observe| _ = catching(|| observe(event)));
-        self.desk.recorded.iter_mut().for_each(|recorded| recorded.push(event.clone()));
-    }
-
-    #[inline]
-    fn observe_with(&mut self, event: impl FnOnce() -> Event) {
-        if self.desk.observer.is_some() || self.desk.recorded.is_some() {
-            self.observe(&event());
-        }
-    }
-
-    /// An event has no reply to carry an error, so the observer is the only one who can be told.
     pub(crate) fn report_dropped(&mut self, name: &str, why: impl fmt::Display) {
         self.dispatch.count_unhandled(1);
-        let message = format_args!("the event `{name}` was dropped: {why}");
-        self.observe(&Event::Skipped(ProtocolError::invalid(message)));
+        self.desk.report_dropped(name, why);
     }
 
     pub(crate) fn report_unhandled(&mut self, count: u64, why: &str) {
         self.dispatch.count_unhandled(count);
-        self.observe(&unhandled(count, why));
+        self.desk.observe(&unhandled(count, why));
     }
 
     /// The connection has closed, so events that have no reader now may never get one.
     fn report_unread(&mut self) {
         if let Some((kept, dropped)) = self.inbox.take_unread() {
             self.dispatch.count_unhandled(kept);
-            self.observe(&unhandled(kept + dropped, "had no handler, and were never read"));
+            self.desk.observe(&unhandled(kept + dropped, "had no handler, and were never read"));
         }
     }
 
-    /// The events since the last time. The first time starts the recording.
     #[cfg(feature = "sim")]
-    pub(crate) fn take_recorded(&mut self) -> Vec<Event> {
-        self.desk.recorded.replace(Vec::new()).unwrap_or_default()
+    pub(crate) fn take_recorded(&mut self) -> alloc::vec::Vec<Event> {
+        self.desk.take_recorded()
     }
 }
 
@@ -465,7 +370,7 @@ impl Core {
         self.conn.terminate(CloseReason::Transport("the connection's driver was dropped".into()));
         self.inbox.lift_limit();
         self.dispatch.abandon();
-        self.desk.directory = None;
+        self.desk.close();
         self.begin_round(true);
     }
 

@@ -109,10 +109,8 @@ impl<I: Encode> ItemSender<I> {
     /// item cannot be sent.
     pub async fn send(&self, item: &I) -> Result<(), SendError> {
         let id = self.call.ok_or(SendError::CallEnded)?;
-        self.peer
-            .shared
-            .send_when_room(Wait::ItemRoom, |core, now| core.conn.send_item(id, item, now))
-            .await
+        let (shared, item) = (&self.peer.shared, self.peer.shared.stage(item));
+        shared.send_when_room(Wait::ItemRoom, |core, now| core.conn.send_item(id, &item, now)).await
     }
 }
 

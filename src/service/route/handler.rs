@@ -110,32 +110,34 @@ fn misfit(method: &str, error: &CodecError) -> Failure {
 #[inline]
 pub(crate) fn finish<R: Encode, E: MethodError>(peer: &Peer, duty: Duty, outcome: Result<R, E>) {
     let shared = &peer.shared;
-    let outcome = outcome.map_err(|error| {
-        let format = shared.lock().conn.rules().format;
-        error.into_failure(format)
-    });
+    let outcome = outcome.map(NoPanic).map_err(|error| error.into_failure(shared.format()));
+    let staged = outcome.as_ref().map(|result| shared.stage(result));
     let mut core = shared.lock();
     // A reply needs the time only to start the stall timer, which earlier output has done.
     let is_timed = duty.call.is_none() || core.conn.output().is_empty();
     let now = if is_timed { shared.now(&core) } else { core.conn.now() };
     if let Some(id) = duty.call {
         // An error is the call's having ended, or has been sent in the reply's place.
-        let _ = match &outcome {
-            Ok(result) => core.conn.reply(id, &NoPanic(result), now),
+        let _ = match &staged {
+            Ok(result) => core.conn.reply(id, result, now),
             Err(failure) => core.conn.fail(id, failure, now),
         };
     }
     core.end_job(duty.run, duty.call, now);
-    drop(core);
+    drop((core, staged));
     // The run is finished, and a panic here must not finish it again.
     catching(|| drop(outcome));
 }
 
-struct NoPanic<'a, R>(&'a R);
+struct NoPanic<R>(R);
 
-impl<R: Encode> Encode for NoPanic<'_, R> {
+impl<R: Encode> Encode for NoPanic<R> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
         catching(|| self.0.encode(writer))
             .unwrap_or_else(|| Err(CodecError::mismatch("its encoder panicked")))
+    }
+
+    fn is_encoded(&self) -> bool {
+        self.0.is_encoded()
     }
 }

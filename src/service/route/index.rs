@@ -61,9 +61,10 @@ impl Index {
         let replaced = self.replaced.iter().map(|name| unused(name, "a later one has replaced it"));
         let subscription = rules.subscription.iter().flat_map(|it| [it.subscribe, it.unsubscribe]);
         let reserved = subscription.chain(rules.reserved.iter().copied());
-        let reserved = reserved.filter(|name| self.calls.contains_key(name.as_bytes()));
+        let has = |name: &[u8]| self.calls.contains_key(name) || self.events.contains_key(name);
+        let reserved = reserved.filter(|name| has(name.as_bytes()));
         replaced
-            .chain(reserved.map(|name| unused(name, "the dialect answers that itself")))
+            .chain(reserved.map(|name| unused(name, "the dialect deals with that itself")))
             .collect()
     }
 }

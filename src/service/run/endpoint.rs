@@ -4,18 +4,22 @@ use core::fmt;
 
 use crate::connection::{Config, Connection, Event};
 use crate::dialect::{Dialect, Side};
-use crate::service::handle::{Clock, Core, Credentials, Identity, Observer, Peer, Role, Staffing};
+use crate::service::handle::{
+    Clock, Core, Credentials, Desk, Host, Identity, Observer, Peer, Role, Staffing, catching,
+};
 use crate::service::route::{Router, Routes, Threaded, Threading};
 use crate::time::Instant;
 
 /// A client's place in a hub, which it leaves when this is dropped.
 #[cfg(feature = "std")]
 pub(crate) trait Seat: Send + Sync {
+    fn host(&self) -> Host;
     fn occupy(&mut self, peer: &Peer);
 }
 
 #[cfg(not(feature = "std"))]
 pub(crate) trait Seat {
+    fn host(&self) -> Host;
     fn occupy(&mut self, peer: &Peer);
 }
 
@@ -81,16 +85,17 @@ impl<T: Threading> Endpoint<T> {
             peer_uid,
             seat,
         }
+        .checked()
     }
 
     /// Shows `observer` every [`Event`], for logging. This is how to learn of skipped frames, and
-    /// of [warnings](Event::Warning).
+    /// of [warnings](Event::Warning). Those about the router come at once, before any connection.
     ///
     /// It runs with the connection locked, so it must be quick and must not use the [`Peer`], nor a
     /// [`Hub`](crate::Hub) that the connection is in. A panic in it is caught.
     #[must_use]
     pub fn with_observer(self, observer: impl Fn(&Event) + Send + Sync + 'static) -> Self {
-        Self { observer: Some(Arc::new(observer)), ..self }
+        Self { observer: Some(Arc::new(observer)), ..self }.checked()
     }
 
     /// Talks only to a peer that runs as user `uid`. With any other, or one whose credentials are
@@ -112,15 +117,27 @@ impl<T: Threading> Endpoint<T> {
         self
     }
 
-    /// Whether this end can stop reading for a while and not be taken for dead. Only a dialect
-    /// with pings of its own has a way to tell the peer so.
+    /// Whether a client can stop reading and writing for a while, and not be taken for dead. Only a
+    /// dialect with pings of its own has a way to tell the server so.
     #[cfg(feature = "blocking")]
-    pub(crate) fn may_idle(&self, side: Side) -> bool {
+    pub(crate) fn may_idle(&self) -> bool {
         use crate::dialect::Liveness;
-        match (self.dialect)().rules(side).liveness {
+        let dialect = (self.dialect)();
+        match dialect.rules(Side::Server).liveness {
             Liveness::None | Liveness::Ping => true,
-            Liveness::Call | Liveness::Beat => false,
+            Liveness::Beat => self.config.heartbeat(&dialect.rules(Side::Client)).is_none(),
+            Liveness::Call => false,
         }
+    }
+
+    /// Tells the observer of handlers that can never run, as soon as there are both.
+    fn checked(self) -> Self {
+        if let (Some(routes), Some(observe)) = (&self.routes, &self.observer) {
+            for warning in routes.index().warnings(&(self.dialect)().rules(Side::Server)) {
+                catching(|| observe(&Event::Warning(warning)));
+            }
+        }
+        self
     }
 
     /// Starts a connection. The seat must be kept until it has closed.
@@ -147,10 +164,9 @@ impl<T: Threading> Endpoint<T> {
                 "the peer runs as {found}, not as uid {wanted}"
             )));
         }
-        let warnings = routes.index().warnings(conn.rules());
-        let mut core = Core::new(conn, routes.index().clone(), identity.role, staffing, observer);
-        warnings.into_iter().for_each(|warning| core.observe(&Event::Warning(warning)));
-        let peer = Peer::new(core, clock, identity);
+        let desk = Desk::new(routes.index().clone(), identity.role, staffing, observer);
+        let host = seat.as_ref().map(|seat| seat.host());
+        let peer = Peer::new(Core::new(conn, desk), clock, identity, host);
         seat.iter_mut().for_each(|seat| seat.occupy(&peer));
         (peer, routes, seat)
     }
