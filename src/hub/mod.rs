@@ -89,7 +89,7 @@ impl Hub {
     pub async fn closed(&self) {
         self.shutting_down().await;
         let mut last = ClientId(0);
-        while let Some((id, peer)) = self.wait(|roster| roster.next_started(last)).await {
+        while let Some((id, peer)) = self.wait(|roster| roster.next_after(last)).await {
             peer.closed().await;
             // A handler that ignores its cancellation must not hold up the exit. But if this is one
             // of the client's own handlers, its events may not have had their turn yet.
@@ -200,6 +200,10 @@ impl Seat for Membership {
         });
         self.hub.report(HubEvent::Connected { peer });
         goodbye.into_iter().for_each(|reason| peer.start_close(&reason));
+    }
+
+    fn vacate(&mut self) {
+        self.hub.0.roster.lock().vacate(self.id);
     }
 }
 

@@ -31,6 +31,8 @@ impl From<AdmitError> for std::io::Error {
 pub(super) struct Roster {
     /// `None` for a client that is admitted and whose connection has yet to start.
     clients: BTreeMap<ClientId, Option<Peer>>,
+    /// Those that have gone, and whose last events are still being handled.
+    leaving: BTreeMap<ClientId, Peer>,
     /// The connected ones as of the last broadcast, until one comes or goes.
     audience: Option<Arc<[Peer]>>,
     admitted: u64,
@@ -66,9 +68,16 @@ impl Roster {
         self.clients.insert(id, Some(peer));
     }
 
+    pub(super) fn vacate(&mut self, id: ClientId) {
+        if let Some(peer) = self.clients.remove(&id).flatten() {
+            self.audience = None;
+            self.leaving.insert(id, peer);
+        }
+    }
+
     pub(super) fn unseat(&mut self, id: ClientId) -> Option<Peer> {
-        self.audience = None;
-        self.clients.remove(&id).flatten()
+        self.vacate(id);
+        self.leaving.remove(&id)
     }
 
     pub(super) fn shut_down(&mut self, reason: &str) {
@@ -96,9 +105,12 @@ impl Roster {
     }
 
     /// The client after `last`, if there is one. `None` while it has yet to start.
-    pub(super) fn next_started(&self, last: ClientId) -> Option<Option<(ClientId, Peer)>> {
-        match self.clients.range((Excluded(last), Unbounded)).next() {
-            Some((id, peer)) => Some(Some((*id, peer.clone()?))),
+    pub(super) fn next_after(&self, last: ClientId) -> Option<Option<(ClientId, Peer)>> {
+        let later = (Excluded(last), Unbounded);
+        let here = self.clients.range(later).next().map(|(id, peer)| (*id, peer.as_ref()));
+        let leaving = self.leaving.range(later).next().map(|(id, peer)| (*id, Some(peer)));
+        match here.into_iter().chain(leaving).min_by_key(|(id, _)| *id) {
+            Some((id, peer)) => Some(Some((id, peer?.clone()))),
             None => Some(None),
         }
     }

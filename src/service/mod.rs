@@ -25,6 +25,8 @@ pub(crate) use self::run::Chore;
 #[cfg(feature = "tokio")]
 pub(crate) use self::run::Running;
 pub(crate) use self::run::Seat;
+#[cfg(feature = "blocking")]
+pub(crate) use self::run::give_up;
 pub use self::run::{Endpoint, Session};
 #[cfg(any(feature = "blocking", feature = "tokio"))]
 pub(crate) use self::{

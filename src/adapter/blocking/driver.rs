@@ -14,7 +14,7 @@ use super::workers::Workers;
 use crate::adapter::pump::{Next, Pump};
 use crate::adapter::system_now;
 use crate::dialect::Side;
-use crate::service::{Endpoint, Lock, Peer, Seat, Staffing};
+use crate::service::{Endpoint, Lock, Peer, Seat, Staffing, give_up};
 use crate::time::Instant;
 
 /// After this long without a look at the stream, it is read before any timer is believed.
@@ -110,10 +110,10 @@ impl Lead {
         let is_closed = {
             let mut core = peer.shared.lock();
             core.begin_round(false);
-            core.closed().is_some()
+            core.shut_down().is_some()
         };
         if is_closed {
-            self.seat = None;
+            give_up(&mut self.seat, peer);
         }
     }
 

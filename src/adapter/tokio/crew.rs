@@ -214,7 +214,7 @@ impl Lead {
             let is_busy = crew.cost() >= BUSY;
             let mut core = crew.peer.shared.lock();
             has_woken |= core.begin_round(is_busy);
-            let (jobs, is_closed) = (core.jobs(), core.closed().is_some());
+            let (jobs, is_closed) = (core.jobs(), core.shut_down().is_some());
             drop(core);
             if is_closed && post.session.poll_end().is_ready() {
                 return Poll::Ready(None);

@@ -2,26 +2,14 @@ use alloc::boxed::Box;
 use alloc::sync::Arc;
 use core::fmt;
 
+use super::seat::Seat;
 use crate::connection::{Config, Connection, Event};
 use crate::dialect::{Dialect, Side};
 use crate::service::handle::{
-    Clock, Core, Credentials, Desk, Host, Identity, Observer, Peer, Role, Staffing, catching,
+    Clock, Core, Credentials, Desk, Identity, Observer, Peer, Role, Staffing, catching,
 };
 use crate::service::route::{Router, Routes, Threaded, Threading};
 use crate::time::Instant;
-
-/// A client's place in a hub, which it leaves when this is dropped.
-#[cfg(feature = "std")]
-pub(crate) trait Seat: Send + Sync {
-    fn host(&self) -> Host;
-    fn occupy(&mut self, peer: &Peer);
-}
-
-#[cfg(not(feature = "std"))]
-pub(crate) trait Seat {
-    fn host(&self) -> Host;
-    fn occupy(&mut self, peer: &Peer);
-}
 
 /// What one end of a connection is: its dialect, its limits and its handlers.
 ///

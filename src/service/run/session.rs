@@ -5,9 +5,10 @@ use core::task::{Context, Poll};
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 
-use super::endpoint::{Endpoint, Seat};
+use super::endpoint::Endpoint;
 use super::job::{Begun, Chore, Running};
 use super::lot::Lot;
+use super::seat::{Seat, give_up};
 use crate::connection::Connection;
 use crate::dialect::Side;
 use crate::error::CloseReason;
@@ -101,13 +102,13 @@ impl<T: Threading> Session<T> {
         self.poll_end()
     }
 
-    /// Gives up the seat once the close is reported. It is ready when the last handler has ended.
+    /// Gives up the seat once the connection has closed. It is ready when the last handler has ended.
     pub(crate) fn poll_end(&mut self) -> Poll<CloseReason> {
         let core = self.peer.shared.lock();
-        let Some(reason) = core.closed().cloned() else { return Poll::Pending };
+        let Some(reason) = core.shut_down().cloned() else { return Poll::Pending };
         let is_over = core.is_over() && core.is_idle();
         drop(core);
-        self.seat = None;
+        give_up(&mut self.seat, &self.peer);
         if is_over { Poll::Ready(reason) } else { Poll::Pending }
     }
 
