@@ -14,16 +14,21 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 
+import { nameByLikeness } from "./arrange.js";
+
 const MAX_GZIPPED = 250_000;
 const TARGET = "wasm32-unknown-unknown";
 
 /** What counts is the size gzipped, so the passes that break up repetition are left out. */
 const PASSES = [
+  // Control flow that is built afresh comes out smaller, after two rounds of tidying.
+  "--flatten",
+  "--rereloop",
+  "-Oz",
   "-Oz",
   "--one-caller-inline-max-function-size=0",
   "--skip-pass=merge-similar-functions",
   "--skip-pass=local-cse",
-  "--reorder-functions-by-name",
   "--strip-debug",
   "--strip-producers",
 ];
@@ -54,6 +59,8 @@ function buildModule() {
   const built = join(out, TARGET, "release/hailwire_bindings.wasm");
   run("cargo", ["run", "--quiet", "--locked", "--package", "glue", built, generated], { cwd });
   run(tool("wasm-opt"), [...PASSES, wasm, "-o", wasm]);
+  writeFileSync(wasm, nameByLikeness(readFileSync(wasm)));
+  run(tool("wasm-opt"), ["--reorder-functions-by-name", "--strip-debug", wasm, "-o", wasm]);
 
   const size = gzipSync(readFileSync(wasm)).length;
   console.error(`hailwire_bg.wasm: ${size} bytes gzipped, of at most ${MAX_GZIPPED}`);
