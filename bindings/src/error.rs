@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use hailwire::dynamic::Json;
-use hailwire::{CallError, CloseReason, Failure, SendError};
+use hailwire::{CallError, CloseReason, Failure, SendError, Warning, WarningKind};
 
 use crate::json::Object;
 
@@ -55,6 +55,15 @@ pub fn call(error: &CallError) -> Object {
 
 fn failure(failure: &Failure) -> Object {
     Object::new().with("class", &"failure").with("failure", &Json::from_failure(failure))
+}
+
+pub fn warning(warning: &Warning) -> Object {
+    let code = match warning.kind() {
+        WarningKind::HandlerPassed => "handler_passed",
+        // The other kinds are about routers and hubs, which the package has none of.
+        _ => "events_unhandled",
+    };
+    describe("warning", code, warning)
 }
 
 pub fn close(reason: &CloseReason) -> Object {

@@ -32,11 +32,12 @@ const SIZES: [Setter<usize>; 6] = [
     ("streamWindow", Config::with_stream_window),
 ];
 
-const TIMEOUTS: [Setter<Duration>; 5] = [
+const TIMEOUTS: [Setter<Duration>; 6] = [
     ("handshakeTimeout", Config::with_handshake_timeout),
     ("callTimeout", Config::with_call_timeout),
     ("stallTimeout", Config::with_stall_timeout),
     ("closeTimeout", Config::with_close_timeout),
+    ("orderTimeout", Config::with_order_timeout),
     ("idleTimeout", Config::with_idle_timeout),
 ];
 

@@ -1,7 +1,15 @@
 export { decode, encode, readHex, recognise } from "./capture.js";
 export type { DecodeOptions, EncodeOptions, Field, Frame, FrameInput } from "./capture.js";
 export { type BatchElement, Connection } from "./connection.js";
-export { CallError, CloseReason, Failure, HailwireError, InputError, SendError } from "./errors.js";
+export {
+  CallError,
+  CloseReason,
+  Failure,
+  HailwireError,
+  InputError,
+  SendError,
+  Warning,
+} from "./errors.js";
 export type { CloseCode, FailureKind, FailureOptions } from "./errors.js";
 export type * from "./event.js";
 export type { Json } from "./json.js";
@@ -9,7 +17,7 @@ export { type ConnectionOptions, type Dialect, type Side, dialects } from "./opt
 export type { CallOptions } from "./peer/calls.js";
 export type { Context, EventHandler, Handlers, MethodHandler } from "./peer/handlers.js";
 export type { PeerEvent } from "./peer/inbox.js";
-export { Peer, type PeerOptions } from "./peer/peer.js";
+export { Peer, type PeerCounters, type PeerOptions } from "./peer/peer.js";
 export type { ReplyStream } from "./peer/stream.js";
 export { type MessagePortLike, fromMessagePort } from "./transport/message-port.js";
 export { type NodeReadable, type NodeWritable, fromNodeStream } from "./transport/node.js";

@@ -1,4 +1,5 @@
 import * as check from "./check.js";
+import type { Dispatch } from "./dispatch.js";
 import {
   type CloseReason,
   type Description,
@@ -40,6 +41,13 @@ interface Remains {
   unread: Uint8Array;
 }
 
+/** Opens a `Peer`'s connection. The package does not export this. */
+export let openDispatched: (
+  side: Side,
+  options: ConnectionOptions,
+  now: number,
+) => { connection: Connection; dispatch: Dispatch };
+
 /**
  * One end of a connection, as a state machine with no I/O in it.
  *
@@ -68,11 +76,26 @@ export class Connection {
     return new Connection("server", options, now);
   }
 
-  private constructor(side: Side, options: ConnectionOptions, now: number) {
-    const text = check.options(options, CONNECTION_OPTIONS);
+  static {
+    openDispatched = (side, options, now) => {
+      const connection = new Connection(side, options, now, true);
+      const dispatch: Dispatch = {
+        endEvent: (at) => connection.#engine?.end_event(at),
+        countWait: (call, isWaiting) => connection.#engine?.count_wait(call ?? -1, isWaiting),
+        keepEvents: (bytes) => connection.#engine?.keep_events(bytes),
+      };
+      return { connection, dispatch };
+    };
+  }
+
+  private constructor(side: Side, options: ConnectionOptions, now: number, isOrdered = false) {
+    const known = isOrdered
+      ? { ...CONNECTION_OPTIONS, orderTimeout: true as const }
+      : CONNECTION_OPTIONS;
+    const text = check.options(options, known);
     load();
     this.side = side;
-    this.#engine = attempt(() => new bindings.Connection(side, text, check.time(now)));
+    this.#engine = attempt(() => new bindings.Connection(side, text, isOrdered, check.time(now)));
   }
 
   // Inputs

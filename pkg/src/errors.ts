@@ -99,6 +99,11 @@ export class InputError extends HailwireError<
   readonly offset: number | undefined;
 }
 
+/** Something that the program's author should know of, and that no caller can be told. */
+export class Warning extends HailwireError<"handler_passed" | "events_unhandled"> {
+  override name = "Warning";
+}
+
 interface Described<Class, E extends HailwireError> {
   class: Class;
   code: E["code"];
@@ -113,6 +118,7 @@ export type Description =
   | Described<"call", CallError>
   | DescribedReason
   | Described<"input", InputError>
+  | Described<"warning", Warning>
   | { class: "failure"; failure: WireFailure };
 
 interface WireFailure {
@@ -132,6 +138,8 @@ export function revive(error: Description, cause?: unknown): HailwireError {
       return reviveReason(error, cause);
     case "input":
       return Object.assign(new InputError(error.code, error.message), { offset: error.offset });
+    case "warning":
+      return new Warning(error.code, error.message);
     case "failure": {
       const { kind, code, message, data } = error.failure;
       return new Failure(message, { code: kind, wireCode: code, data });

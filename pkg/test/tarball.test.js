@@ -141,7 +141,8 @@ async function exercise(t, url) {
   const outcome = { sum: 2n ** 60n + 1n, large: true, unknown: "unknown_method", closed: "local" };
   const text = await page.locator("output:not(:empty)").textContent();
   assert.match(text, /^\{/);
-  assert.deepEqual(parseJson(text), { worker: outcome, socket: outcome });
+  const order = ["partial", "reply", "event 1", "last", "closed"];
+  assert.deepEqual(parseJson(text), { worker: outcome, socket: outcome, order });
 }
 
 function copyPages(name) {

@@ -2,7 +2,7 @@
 
 use hailwire::dialect::Liveness;
 use hailwire::dynamic::Json;
-use hailwire::{Counters, Hello, State};
+use hailwire::{Hello, State};
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use super::Connection;
@@ -47,8 +47,35 @@ impl Connection {
             .with("incomingCalls", &self.engine.incoming_calls())
             .with_some("roundTrip", self.engine.round_trip())
             .with("timers", &timers.fold(Object::new(), |all, (it, at)| all.with(it.name(), &at)))
-            .with("counters", &counters(self.engine.counters()))
+            .with("counters", &self.counters())
             .finish()
+    }
+}
+
+impl Connection {
+    fn counters(&self) -> Object {
+        let (counters, left_out) = match &self.order {
+            Some(order) => (order.dispatch.counters(&self.engine), 0),
+            None => (self.engine.counters(), 2),
+        };
+        let all = [
+            ("bytesReceived", counters.bytes_received),
+            ("bytesSent", counters.bytes_sent),
+            ("framesReceived", counters.frames_received),
+            ("framesSent", counters.frames_sent),
+            ("callsMade", counters.calls_made),
+            ("callsTimedOut", counters.calls_timed_out),
+            ("callsReceived", counters.calls_received),
+            ("callsRefused", counters.calls_refused),
+            ("lateReplies", counters.late_replies),
+            ("framesSkipped", counters.frames_skipped),
+            ("eventsLost", counters.events_lost),
+            // Only a `Peer` has the last two.
+            ("eventsUnhandled", counters.events_unhandled),
+            ("handlersPassed", counters.handlers_passed),
+        ];
+        let own = all.iter().take(all.len() - left_out);
+        own.fold(Object::new(), |object, (name, count)| object.with(name, count))
     }
 }
 
@@ -58,21 +85,4 @@ fn hello(hello: &Hello) -> Object {
         .with_some("version", hello.version.map(u64::from))
         .with("capabilities", &hello.capabilities)
         .with("body", &hello.body.decode::<Json>().unwrap_or_default())
-}
-
-fn counters(counters: Counters) -> Object {
-    let all = [
-        ("bytesReceived", counters.bytes_received),
-        ("bytesSent", counters.bytes_sent),
-        ("framesReceived", counters.frames_received),
-        ("framesSent", counters.frames_sent),
-        ("callsMade", counters.calls_made),
-        ("callsTimedOut", counters.calls_timed_out),
-        ("callsReceived", counters.calls_received),
-        ("callsRefused", counters.calls_refused),
-        ("lateReplies", counters.late_replies),
-        ("framesSkipped", counters.frames_skipped),
-        ("eventsLost", counters.events_lost),
-    ];
-    all.iter().fold(Object::new(), |object, (name, count)| object.with(name, count))
 }

@@ -5,6 +5,7 @@ use hailwire::dynamic::Json;
 use hailwire::{Body, Call, CallError, CallId, Event, Notification};
 use wasm_bindgen::prelude::wasm_bindgen;
 
+use super::order::Turn;
 use super::{Connection, UNCHANGED};
 use crate::json::Object;
 use crate::{error, time};
@@ -68,8 +69,8 @@ impl Connection {
     pub fn poll_event(&mut self) -> usize {
         // The last body would keep the input buffer from being reused.
         self.polled.text = Body::default();
-        while let Some(next) = self.engine.poll_event() {
-            if self.translate(next).is_some() {
+        while let Some(turn) = self.poll_turn() {
+            if self.translate(turn).is_some() {
                 return self.polled.slots.as_ptr().addr();
             }
         }
@@ -78,8 +79,19 @@ impl Connection {
 }
 
 impl Connection {
+    fn poll_turn(&mut self) -> Option<Turn> {
+        match &mut self.order {
+            Some(order) => order.poll(&mut self.engine),
+            None => self.engine.poll_event().map(Turn::Event),
+        }
+    }
+
     /// `None` for an event that is dealt with here.
-    fn translate(&mut self, next: Event) -> Option<()> {
+    fn translate(&mut self, turn: Turn) -> Option<()> {
+        let Turn::Event(next) = turn else {
+            self.polled.describe(event("overdue"));
+            return Some(());
+        };
         let name = next.name();
         let described = match next {
             Event::Call(call) => return self.on_call(&call),
@@ -94,16 +106,17 @@ impl Connection {
             },
             Event::Open | Event::Writable => event(name),
             Event::Cancelled(id) => {
-                self.theirs.remove(id.into())?;
+                self.end_call(id.into())?;
                 event(name).with("id", &u64::from(id))
             }
             Event::Item { id, body } => self.on_item(event(name), id, &body)?,
-            Event::Notification(notification) => on_notification(event(name), &notification),
+            Event::Notification(notification) => self.on_notification(event(name), &notification),
             Event::Lost(count) => event(name).with("count", &count),
             Event::Pong(round_trip) => event(name).with("roundTrip", &round_trip),
             Event::Skipped(error) => {
                 skipped(error::input("protocol", &error).with("offset", &error.offset()))
             }
+            Event::Warning(warning) => event(name).with("error", &error::warning(&warning)),
             Event::Closed(reason) => event(name).with("reason", &error::close(&reason)),
             _ => return None,
         };
@@ -121,12 +134,13 @@ impl Connection {
 
     fn on_call(&mut self, call: &Call) -> Option<()> {
         let id = call.id();
+        self.theirs.insert(id.into(), id);
         let params = self.text(call.body().clone()).map_err(|error| {
+            self.end_call(id.into());
             // If even this cannot be sent, the engine closes and says why.
             let _ = self.engine.fail(id, &error.into(), UNCHANGED);
         });
         self.polled.lend_call(call, params.ok()?);
-        self.theirs.insert(id.into(), id);
         Some(())
     }
 
@@ -148,28 +162,29 @@ impl Connection {
             }
             Err(fault) => {
                 call.fault = Some(fault);
-                self.engine.cancel(id, UNCHANGED);
+                self.cancel_call(id, UNCHANGED);
                 None
             }
         }
     }
-}
 
-fn on_notification(event: Object, notification: &Notification) -> Object {
-    let method = notification.method();
-    let envelope = notification.envelope().and_then(|body| body.decode::<Json>().ok());
-    match notification.decode::<Json>() {
-        Ok(body) => event
-            .with("method", &method)
-            .with("size", &notification.body().len())
-            .with("body", &body)
-            .with_some("envelope", envelope),
-        Err(error) => {
-            let method = Json::from(method);
-            skipped(error::input(
-                "codec",
-                &format_args!("cannot decode the event {method}: {error}"),
-            ))
+    fn on_notification(&mut self, event: Object, notification: &Notification) -> Object {
+        let method = notification.method();
+        let envelope = notification.envelope().and_then(|body| body.decode::<Json>().ok());
+        match notification.decode::<Json>() {
+            Ok(body) => event
+                .with("method", &method)
+                .with("size", &notification.body().len())
+                .with("body", &body)
+                .with_some("envelope", envelope),
+            Err(error) => {
+                self.drop_event();
+                let method = Json::from(method);
+                skipped(error::input(
+                    "codec",
+                    &format_args!("cannot decode the event {method}: {error}"),
+                ))
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 
 mod describe;
 mod event;
+mod order;
 
 use std::collections::VecDeque;
 
@@ -12,6 +13,7 @@ use hailwire::{Batch, Body, CallId, CallOptions, IncomingId, Instant, SendError}
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use self::event::Polled;
+use self::order::Order;
 use crate::calls::Calls;
 use crate::error::{Thrown, bad_argument, refused};
 use crate::json::Text;
@@ -22,6 +24,8 @@ use crate::time::{self, instant};
 #[wasm_bindgen]
 pub struct Connection {
     engine: hailwire::Connection,
+    /// Only a `Peer`'s connection has this.
+    order: Option<Order>,
     ours: Calls<Outgoing>,
     theirs: Calls<IncomingId>,
     /// Whether the dialect has read through each body, to find where it ends.
@@ -45,13 +49,14 @@ const UNCHANGED: Instant = Instant::ZERO;
 #[wasm_bindgen]
 impl Connection {
     #[wasm_bindgen(constructor)]
-    pub fn new(side: &str, options: &str, now: f64) -> Result<Self, Thrown> {
+    pub fn new(side: &str, options: &str, is_ordered: bool, now: f64) -> Result<Self, Thrown> {
         let (side, options) = (options::side(side)?, Options::parse(options)?);
         let dialect = Box::new(options.dialect()?);
         let engine = hailwire::Connection::new(side, dialect, options.config()?, instant(now));
         let checks_bodies =
             !matches!(options.dialect_name()?, DialectName::Hail | DialectName::HailCbor);
         Ok(Self {
+            order: is_ordered.then(|| Order::new(&engine)),
             engine,
             ours: Calls::new(),
             theirs: Calls::new(),
@@ -77,7 +82,10 @@ impl Connection {
     }
 
     pub fn handle_timeout(&mut self, now: f64) {
-        self.engine.handle_timeout(instant(now));
+        match &mut self.order {
+            Some(order) => order.dispatch.handle_timeout(&mut self.engine, instant(now)),
+            None => self.engine.handle_timeout(instant(now)),
+        }
     }
 
     pub fn consume_output(&mut self, bytes: usize, now: f64) {
@@ -95,7 +103,9 @@ impl Connection {
 
     /// `Infinity` if there is none.
     pub fn poll_timeout(&self) -> f64 {
-        self.engine.poll_timeout().map_or(f64::INFINITY, time::millis)
+        let millis = |at: Option<Instant>| at.map_or(f64::INFINITY, time::millis);
+        let order = self.order.as_ref().and_then(|order| order.dispatch.poll_timeout());
+        millis(self.engine.poll_timeout()).min(millis(order))
     }
 
     pub fn wants_input(&self) -> bool {
@@ -150,8 +160,8 @@ impl Connection {
     }
 
     pub fn cancel(&mut self, id: f64, now: f64) {
-        if let Some(call) = self.ours.get_mut(id as u64) {
-            self.engine.cancel(call.id, instant(now));
+        if let Some(&mut Outgoing { id, .. }) = self.ours.get_mut(id as u64) {
+            self.cancel_call(id, instant(now));
         }
     }
 
@@ -177,7 +187,7 @@ impl Connection {
 
     pub fn reply(&mut self, id: f64, result: usize, now: f64) -> Result<(), Thrown> {
         staged::with(result, |result| {
-            let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+            let id = self.end_call(id as u64).ok_or_else(call_ended)?;
             self.engine.reply(id, result, instant(now)).map_err(refused)
         })
     }
@@ -185,13 +195,13 @@ impl Connection {
     pub fn fail(&mut self, id: f64, failure: &str, now: f64) -> Result<(), Thrown> {
         let failure = failure.parse().and_then(|json: Json| json.to_failure());
         let failure = failure.map_err(bad_argument)?;
-        let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+        let id = self.end_call(id as u64).ok_or_else(call_ended)?;
         self.engine.fail(id, &failure, instant(now)).map_err(refused)
     }
 
     /// Some wires name the method in this failure, which its JSON form does not carry.
     pub fn fail_unknown(&mut self, id: f64, method: &str, now: f64) -> Result<(), Thrown> {
-        let id = self.theirs.remove(id as u64).ok_or_else(call_ended)?;
+        let id = self.end_call(id as u64).ok_or_else(call_ended)?;
         let failure = hailwire::Failure::unknown_method(method);
         self.engine.fail(id, &failure, instant(now)).map_err(refused)
     }

@@ -8,6 +8,7 @@ import { now } from "./driver.js";
 import { type Context, type Host, isPromise, lookUp } from "./handlers.js";
 import { isBlocked } from "./outbox.js";
 import type { Peer } from "./peer.js";
+import type { Run } from "./scope.js";
 
 class Running implements Context {
   /** Made on demand: it costs more than the rest of a call. */
@@ -37,48 +38,58 @@ class Running implements Context {
 
 export class Answers {
   /** The handlers that did not finish at once. */
-  readonly #running = new Map<number, Running>();
+  readonly #running = new Map<number, { context: Running; run: Run }>();
 
   constructor(private readonly host: Host) {}
 
   onCall({ id, method, params, deadline }: CallEvent): void {
-    const { connection, handlers, peer } = this.host;
+    const { connection, handlers, peer, scope } = this.host;
     const handler = lookUp(handlers.methods, method) ?? handlers.otherMethods;
     if (!handler) return this.#send(() => connection.failUnknown(id, method, now()));
 
     const context = new Running(peer, method, deadline);
-    try {
-      const outcome = handler(params, context);
-      if (isPromise(outcome) || isStream(outcome)) void this.#follow(id, context, outcome);
-      else this.#reply(id, outcome);
-    } catch (error) {
-      this.#fail(id, error);
-    }
+    const run: Run = { call: id };
+    scope.enter(run, () => {
+      try {
+        const outcome = handler(params, context);
+        if (isPromise(outcome) || isStream(outcome)) void this.#follow(id, context, run, outcome);
+        else this.#reply(id, outcome);
+      } catch (error) {
+        this.#fail(id, error);
+      }
+    });
   }
 
   onCancelled(id: number, reason: Error): void {
-    const context = this.#running.get(id);
-    this.#running.delete(id);
-    context?.abort(reason);
+    this.#forget(id)?.abort(reason);
   }
 
   onWritable(): void {
-    for (const context of this.#running.values()) context.resume?.();
+    for (const { context } of this.#running.values()) context.resume?.();
   }
 
   onClosed(reason: Error): void {
     for (const id of this.#running.keys()) this.onCancelled(id, reason);
   }
 
-  async #follow(id: number, context: Running, outcome: unknown): Promise<void> {
-    this.#running.set(id, context);
+  async #follow(id: number, context: Running, run: Run, outcome: unknown): Promise<void> {
+    this.#running.set(id, { context, run });
+    this.host.scope.suspend(run);
     try {
-      const result = await outcome;
+      // A generator starts here and now, ahead of the handler of a later event.
+      const result = isPromise(outcome) ? await outcome : outcome;
       this.#reply(id, isStream(result) ? await this.#stream(id, context, result) : result);
     } catch (error) {
       this.#fail(id, error);
     }
+    this.#forget(id);
+  }
+
+  #forget(id: number): Running | undefined {
+    const running = this.#running.get(id);
     this.#running.delete(id);
+    if (running) this.host.scope.end(running.run);
+    return running?.context;
   }
 
   /** Asks for an item only when the one before has been sent. Gives what the stream returns. */

@@ -7,6 +7,7 @@ import type { ReplyEvent } from "../event.js";
 import type { Json } from "../json.js";
 import { type Driver, after, now } from "./driver.js";
 import type { Outbox, Send } from "./outbox.js";
+import type { Run, Scope } from "./scope.js";
 
 export interface CallOptions {
   /** Cancels the call, and tells the peer if the dialect can. */
@@ -20,6 +21,7 @@ export interface Calls {
   readonly connection: Connection;
   readonly driver: Driver;
   readonly outbox: Outbox;
+  readonly scope: Scope;
   readonly timeout: number;
   readonly inFlight: Map<number, Call>;
 }
@@ -32,6 +34,9 @@ export class Call implements Send {
   id: number | undefined;
   onItem: ((item: Json) => void) | undefined;
 
+  /** Set while a handler awaits the next answer. */
+  #endWait: (() => void) | undefined;
+  #isOver = false;
   #signal: AbortSignal | undefined;
   #timeout = 0;
   /** While the call waits for room, the engine does not know of it and cannot time it. */
@@ -43,6 +48,13 @@ export class Call implements Send {
     private readonly resolve: (result: Json) => void,
     private readonly reject: (error: Error) => void,
   ) {}
+
+  /** Notes that `run`, if there is one, waits on the peer until the call's next answer. */
+  awaitIn(run: Run | undefined): void {
+    if (!run || this.#isOver) return;
+    this.#endWait?.();
+    this.#endWait = this.calls.scope.wait(run);
+  }
 
   submit(options?: CallOptions): void {
     this.#timeout = check.timeout(options?.timeout ?? this.calls.timeout);
@@ -80,18 +92,30 @@ export class Call implements Send {
     this.cancel();
   }
 
+  takeItem(item: Json): void {
+    if (!this.onItem) return;
+    this.#endWait?.();
+    this.onItem(item);
+  }
+
   finish(reply: ReplyEvent): void {
     this.calls.inFlight.delete(reply.id);
     if (reply.error) return this.fail(reply.error);
-    this.#signal?.removeEventListener("abort", this);
+    this.#end();
     this.resolve(reply.result);
   }
 
   fail(error: Error): void {
     clearTimeout(this.#wait?.timer);
-    this.#signal?.removeEventListener("abort", this);
+    this.#end();
     if (this.#signal?.aborted && error instanceof CallError) error.cause = this.#signal.reason;
     this.reject(error);
+  }
+
+  #end(): void {
+    this.#isOver = true;
+    this.#endWait?.();
+    this.#signal?.removeEventListener("abort", this);
   }
 
   #giveUp(error: CallError): void {

@@ -1,5 +1,6 @@
 import type { Connection } from "../connection.js";
-import type { ConnectionEvent } from "../event.js";
+import type { DispatchedEvent } from "../dispatch.js";
+import type { CloseReason } from "../errors.js";
 import type { Transport } from "../transport/transport.js";
 
 /** The most to write at once, so that a slow transport still shows progress on a large frame. */
@@ -20,27 +21,31 @@ export function after(delay: number, run: () => void): ReturnType<typeof setTime
   return setTimeout(run, Math.min(Math.ceil(delay), MAX_DELAY));
 }
 
+/** What a driver tells of its connection. */
+interface Listener {
+  onEvent(event: DispatchedEvent): void;
+  /** Nothing more will be read or written, though events may still wait for their turn. */
+  onShutDown(reason: CloseReason): void;
+}
+
 /** Runs a connection on a transport and the real clock. It makes no decision about the protocol. */
 export class Driver {
   readonly #connection: Connection;
   readonly #transport: Transport;
-  readonly #dispatch: (event: ConnectionEvent) => void;
+  readonly #listener: Listener;
 
   /** While this is `running`, what changes is noticed without being announced. */
   #phase: "idle" | "scheduled" | "running" | "stopped" = "idle";
   #isWriting = false;
   #isPaused = false;
+  #isShutDown = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #timerAt = Infinity;
 
-  constructor(
-    connection: Connection,
-    transport: Transport,
-    dispatch: (event: ConnectionEvent) => void,
-  ) {
+  constructor(connection: Connection, transport: Transport, listener: Listener) {
     this.#connection = connection;
     this.#transport = transport;
-    this.#dispatch = dispatch;
+    this.#listener = listener;
   }
 
   start(): void {
@@ -73,14 +78,16 @@ export class Driver {
     let count = 0;
     for (let event; count < BURST && (event = this.#connection.pollEvent()); count++) {
       if (event.type === "closed") return this.#stop(event);
-      this.#dispatch(event);
+      this.#listener.onEvent(event);
     }
     // Taking output can release held calls, and a transport may deliver from inside `write`.
     const hasMore = this.#write() || count === BURST;
     this.#phase = "idle";
     if (hasMore) return this.wake();
     this.#arm();
-    if (this.#isPaused === this.#connection.wantsInput) {
+    if (this.#connection.state === "closed") {
+      this.#shutDown(this.#connection.closeReason);
+    } else if (this.#isPaused === this.#connection.wantsInput) {
       this.#isPaused = !this.#isPaused;
       this.#transport.pause(this.#isPaused);
     }
@@ -126,10 +133,17 @@ export class Driver {
     });
   }
 
-  #stop(closed: ConnectionEvent): void {
+  #stop(closed: DispatchedEvent & { type: "closed" }): void {
     this.#phase = "stopped";
     clearTimeout(this.#timer);
-    this.#dispatch(closed);
+    this.#listener.onEvent(closed);
+    this.#shutDown(closed.reason);
+  }
+
+  #shutDown(reason: CloseReason | undefined): void {
+    if (this.#isShutDown || !reason) return;
+    this.#isShutDown = true;
+    this.#listener.onShutDown(reason);
     this.#transport.close();
   }
 }

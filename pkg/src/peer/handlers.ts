@@ -1,7 +1,9 @@
 import type { Connection } from "../connection.js";
-import type { InputError } from "../errors.js";
+import type { Dispatch } from "../dispatch.js";
+import type { InputError, Warning } from "../errors.js";
 import type { Driver } from "./driver.js";
 import type { Peer } from "./peer.js";
+import type { Scope } from "./scope.js";
 
 /** What a handler knows of the call that it answers. */
 export interface Context {
@@ -23,7 +25,7 @@ export interface Context {
  */
 export type MethodHandler = { handle(params: unknown, context: Context): unknown }["handle"];
 
-/** If it gives a promise, later events wait for that. */
+/** If it gives a promise, what the peer sent later waits for that, and so does `closed`. */
 export type EventHandler = { handle(body: unknown, peer: Peer): unknown }["handle"];
 
 /** What a peer does with what the other end sends. */
@@ -36,6 +38,8 @@ export interface Handlers {
   events?: Readonly<Record<string, EventHandler>> | undefined;
   /** Hears of each bad frame that was passed over, such as a stray print among JSON lines. */
   onSkipped?: ((error: InputError) => void) | undefined;
+  /** Hears of a handler that outlasted `orderTimeout`, and of events that reached nobody. */
+  onWarning?: ((warning: Warning) => void) | undefined;
   /**
    * Hears of what has no promise to reject: an event handler that threw, or a result that could not
    * be sent. The default is `console.error`.
@@ -47,9 +51,12 @@ export interface Handlers {
 export interface Host {
   readonly peer: Peer;
   readonly connection: Connection;
+  readonly dispatch: Dispatch;
   readonly driver: Driver;
+  readonly scope: Scope;
   readonly handlers: Handlers;
   readonly report: (error: unknown) => void;
+  readonly warn: (warning: Warning) => void;
 }
 
 /** The peer picks the name, so `constructor` and its like must not be found. */

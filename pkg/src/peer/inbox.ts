@@ -1,8 +1,8 @@
 import type { Connection } from "../connection.js";
-import type { CloseReason } from "../errors.js";
+import { type CloseReason, Warning } from "../errors.js";
 import type { LostEvent, NotificationEvent } from "../event.js";
 import { Channel } from "./channel.js";
-import { type Host, isPromise, lookUp } from "./handlers.js";
+import type { Host } from "./handlers.js";
 
 export type PeerEvent = NotificationEvent | LostEvent;
 
@@ -14,11 +14,10 @@ const PATIENCE = 1000;
 
 const cost = (event: PeerEvent) => OVERHEAD + (event.type === "lost" ? 0 : event.size);
 
-/** Gives the peer's events to their handlers, in wire order, and keeps the rest for readers. */
+/** The peer's events that no handler takes, until they are read. */
 export class Inbox {
-  /** What the engine had already let go of when a handler began to wait. */
-  readonly #arrived: PeerEvent[] = [];
-  #isHandling = false;
+  /** How many events were dropped here, or had no reader when the connection closed. */
+  unhandled = 0;
 
   readonly #readers = new Set<Channel<PeerEvent>>();
   readonly #kept: PeerEvent[] = [];
@@ -29,7 +28,11 @@ export class Inbox {
   #isAbandoned = false;
   #watch: ReturnType<typeof setInterval> | undefined;
 
-  #isHeld = false;
+  /** The bytes over the limit, for which the peer is made to wait. */
+  #excess = 0;
+  /** How many of our own drops nobody has been told of. */
+  #untold = 0;
+  #hasWarned = false;
   #reason: CloseReason | undefined;
 
   constructor(
@@ -53,21 +56,22 @@ export class Inbox {
     return reader;
   }
 
-  onEvent(event: PeerEvent): void {
-    this.#arrived.push(event);
+  push(event: PeerEvent): void {
+    this.#kept.push(event);
+    this.#keptBytes += cost(event);
     this.#advance();
   }
 
+  /** Nothing more will be pushed. */
   onClosed(reason: CloseReason): void {
     this.#reason = reason;
     this.#advance();
   }
 
   #advance(): void {
-    for (let event; !this.#isHandling && (event = this.#arrived.shift());) this.#handle(event);
     for (const reader of this.#readers) {
       for (let event; reader.isWaiting && (event = this.#take());) reader.push(event);
-      if (reader.isWaiting && this.#reason && !this.#isHandling) {
+      if (reader.isWaiting && this.#reason) {
         reader.end(this.#reason.clean ? undefined : this.#reason);
       }
     }
@@ -76,41 +80,37 @@ export class Inbox {
     while (!hasReader && this.#keptBytes > this.limit && this.#kept.length > 1) this.#drop();
     const isFull = hasReader && this.#keptBytes > this.limit && !this.#reason;
     this.#watchReaders(isFull);
-    this.#hold(isFull || this.#isHandling);
+    this.#hold(isFull ? this.#keptBytes - this.limit : 0);
+    if (this.#reason && this.#readers.size === 0) this.#warnOfUnread();
   }
 
-  #handle(event: PeerEvent): void {
-    const { handlers, peer, report } = this.host;
-    const handler = event.type === "notification" && lookUp(handlers.events, event.method);
-    if (!handler) {
-      this.#kept.push(event);
-      this.#keptBytes += cost(event);
-      return;
-    }
-    try {
-      const outcome = handler(event.body, peer);
-      if (isPromise(outcome)) void this.#follow(outcome);
-    } catch (error) {
-      report(error);
-    }
-  }
-
-  async #follow(outcome: PromiseLike<unknown>): Promise<void> {
-    this.#isHandling = true;
-    await Promise.resolve(outcome).catch(this.host.report);
-    this.#isHandling = false;
-    this.#advance();
+  /** What has no reader once the connection has closed may never get one. */
+  #warnOfUnread(): void {
+    if (this.#hasWarned) return;
+    const kept = this.#kept.filter(({ type }) => type === "notification").length;
+    const count = kept + this.#untold;
+    if (count === 0) return;
+    this.#hasWarned = true;
+    this.unhandled += kept;
+    const message = `${count} of the peer's events had no handler, and were never read`;
+    this.host.warn(new Warning("events_unhandled", message));
   }
 
   #take(): PeerEvent | undefined {
     const count = this.#dropped;
-    this.#dropped = 0;
+    this.#dropped = this.#untold = 0;
     return count > 0 ? { type: "lost", count } : this.#shift();
   }
 
   #drop(): void {
     const event = this.#shift();
-    this.#dropped += event?.type === "lost" ? Number(event.count) : 1;
+    if (event?.type === "lost") {
+      this.#dropped += Number(event.count);
+    } else {
+      this.#dropped++;
+      this.#untold++;
+      this.unhandled++;
+    }
   }
 
   #shift(): PeerEvent | undefined {
@@ -132,10 +132,10 @@ export class Inbox {
     }, PATIENCE);
   }
 
-  #hold(hold: boolean): void {
-    if (hold === this.#isHeld) return;
-    this.#isHeld = hold;
-    this.host.connection.holdNotifications(hold);
+  #hold(excess: number): void {
+    if (excess === this.#excess) return;
+    this.#excess = excess;
+    this.host.dispatch.keepEvents(excess);
     this.host.driver.wake();
   }
 }

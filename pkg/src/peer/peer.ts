@@ -1,7 +1,8 @@
 import * as check from "../check.js";
-import { type BatchElement, Connection } from "../connection.js";
-import { CallError, type CloseReason, SendError } from "../errors.js";
-import type { ConnectionEvent, Counters, Hello, State } from "../event.js";
+import { type BatchElement, type Connection, openDispatched } from "../connection.js";
+import type { DispatchedEvent } from "../dispatch.js";
+import { CallError, type CloseReason, SendError, type Warning } from "../errors.js";
+import type { Counters, Hello, State } from "../event.js";
 import { Encoded, type Json } from "../json.js";
 import type { ConnectionOptions, Side } from "../options.js";
 import type { Transport } from "../transport/transport.js";
@@ -9,12 +10,29 @@ import { Answers } from "./answers.js";
 import { Call, type CallOptions, type Calls } from "./calls.js";
 import { type Deferred, defer } from "./defer.js";
 import { Driver, after, now } from "./driver.js";
+import { Events } from "./events.js";
 import type { Handlers } from "./handlers.js";
 import { Inbox, type PeerEvent } from "./inbox.js";
 import { Outbox } from "./outbox.js";
+import { Scope } from "./scope.js";
 import { type ReplyStream, openStream } from "./stream.js";
 
-export interface PeerOptions extends ConnectionOptions, Handlers {}
+export interface PeerOptions extends ConnectionOptions, Handlers {
+  /**
+   * How long an event's handler is waited for while one of our calls is pending, since it may be
+   * waiting for that caller. After that it is passed, which is counted. The default is 1 s. With
+   * `Infinity` order always holds, and such a call times out.
+   */
+  orderTimeout?: number | undefined;
+}
+
+/** What a peer has done so far. */
+export interface PeerCounters extends Counters {
+  /** The other end's events that reached no handler or reader, or had not by the close. */
+  eventsUnhandled: number;
+  /** The times that an event's handler outlasted `orderTimeout`. */
+  handlersPassed: number;
+}
 
 // Two of the engine's defaults, for what waits outside it: calls with no room, and unread events.
 const CALL_TIMEOUT = 30_000;
@@ -31,11 +49,14 @@ export class Peer {
   readonly #outbox = new Outbox();
   readonly #calls: Calls;
   readonly #answers: Answers;
+  readonly #events: Events;
   readonly #inbox: Inbox;
   readonly #onSkipped: Handlers["onSkipped"];
+  readonly #onWarning: Handlers["onWarning"];
   readonly #report: (error: unknown) => void;
   readonly #pings = new Set<Deferred<number>>();
   readonly #opened = defer<Hello>();
+  readonly #shutDown = defer<CloseReason>();
   readonly #closed = defer<CloseReason>();
 
   /** Says hello on `transport`. Calls can be made at once, and wait for the handshake. */
@@ -50,22 +71,30 @@ export class Peer {
 
   private constructor(side: Side, transport: Transport, options: PeerOptions) {
     check.transport(transport);
-    const { methods, otherMethods, events, onSkipped, onError, ...config } = options;
+    const { methods, otherMethods, events, onSkipped, onWarning, onError, ...config } = options;
     const handlers = { methods, otherMethods, events };
     const capabilities = [...(config.capabilities ?? []), ...Object.keys(methods ?? {})];
-    const connection = Connection[side]({ ...config, capabilities }, now());
-    const driver = new Driver(connection, transport, (event) => this.#dispatch(event));
+    const { connection, dispatch } = openDispatched(side, { ...config, capabilities }, now());
+    const driver = new Driver(connection, transport, {
+      onEvent: (event) => this.#onEvent(event),
+      onShutDown: (reason) => this.#onShutDown(reason),
+    });
+    const scope = new Scope(dispatch, driver, events !== undefined);
     const timeout = config.callTimeout ?? CALL_TIMEOUT;
 
     this.#connection = connection;
     this.#driver = driver;
     this.#onSkipped = onSkipped;
+    this.#onWarning = onWarning;
     // On a stack of its own, so that whatever it throws cannot stop the connection halfway.
     this.#report = (error) => queueMicrotask(() => (onError ?? console.error)(error));
-    this.#calls = { connection, driver, outbox: this.#outbox, timeout, inFlight: new Map() };
-    const host = { peer: this, connection, driver, handlers, report: this.#report };
+    this.#calls = { connection, driver, outbox: this.#outbox, scope, timeout, inFlight: new Map() };
+    const warn = (warning: Warning) => this.#tell(onWarning, warning);
+    const report = this.#report;
+    const host = { peer: this, connection, dispatch, driver, scope, handlers, report, warn };
     this.#answers = new Answers(host);
     this.#inbox = new Inbox(host, config.maxBacklog ?? MAX_BACKLOG);
+    this.#events = new Events(host, this.#inbox);
     driver.start();
   }
 
@@ -79,7 +108,9 @@ export class Peer {
     return new Promise<Json>((resolve, reject) => {
       const body = new Encoded(check.body(params));
       const start = (timeout: number) => this.#connection.call(method, body, now(), { timeout });
-      new Call(this.#calls, start, resolve, reject).submit(options);
+      const call = new Call(this.#calls, start, resolve, reject);
+      call.submit(options);
+      call.awaitIn(this.#calls.scope.caller);
     }) as Promise<Result>;
   }
 
@@ -104,10 +135,13 @@ export class Peer {
       const encoded = new Encoded(body);
       return isCall ? { call: method, params: encoded } : { notify: method, body: encoded };
     });
+    const { caller } = this.#calls.scope;
     const track = (id: number) =>
-      new Promise<Json>((resolve, reject) =>
-        new Call(this.#calls, () => id, resolve, reject).attempt(),
-      );
+      new Promise<Json>((resolve, reject) => {
+        const call = new Call(this.#calls, () => id, resolve, reject);
+        call.attempt();
+        call.awaitIn(caller);
+      });
     return this.#send(() =>
       Promise.allSettled(this.#connection.callBatch(batch, now(), options).map(track)),
     );
@@ -168,8 +202,16 @@ export class Peer {
    * says goodbye if the dialect can. It gives what `closed` gives.
    */
   async close(reason = ""): Promise<CloseReason> {
-    await this.#send(() => this.#connection.close(reason, now()));
-    return this.closed;
+    const { scope } = this.#calls;
+    const { closed } = this;
+    // The calls that must finish first may be waiting behind the handler that asks.
+    const endWait = scope.wait(scope.current);
+    try {
+      await this.#send(() => this.#connection.close(reason, now()));
+      return await closed;
+    } finally {
+      endWait?.();
+    }
   }
 
   /** Closes at once. Pending calls fail, and unsent output is dropped. */
@@ -183,9 +225,15 @@ export class Peer {
     return this.#opened.promise;
   }
 
-  /** Why the connection closed, once it has. This never rejects. */
+  /**
+   * Why the connection closed, once it has and the events before that are handled. An event's
+   * handler that asks does not wait for itself, or for those behind it. This never rejects.
+   */
   get closed(): Promise<CloseReason> {
-    return this.#closed.promise;
+    const { scope } = this.#calls;
+    const [run, closed] = [scope.current, this.#closed.promise];
+    if (!run || run.call !== undefined) return closed;
+    return this.#shutDown.promise.then((reason) => (scope.isRunning(run) ? reason : closed));
   }
 
   get state(): State {
@@ -208,14 +256,17 @@ export class Peer {
   }
 
   /** What the connection has done so far. */
-  get counters(): Counters {
-    return this.#connection.counters;
+  get counters(): PeerCounters {
+    const counters = this.#connection.counters as PeerCounters;
+    return { ...counters, eventsUnhandled: counters.eventsUnhandled + this.#inbox.unhandled };
   }
 
   async #setSubscribed(subscribed: boolean): Promise<void> {
     await new Promise<Json>((resolve, reject) => {
       const start = () => this.#connection.subscribe(subscribed, now());
-      new Call(this.#calls, start, resolve, reject).submit();
+      const call = new Call(this.#calls, start, resolve, reject);
+      call.submit();
+      call.awaitIn(this.#calls.scope.caller);
     });
   }
 
@@ -230,17 +281,18 @@ export class Peer {
     });
   }
 
-  #dispatch(event: ConnectionEvent): void {
+  #onEvent(event: DispatchedEvent): void {
     switch (event.type) {
       case "reply":
         return this.#calls.inFlight.get(event.id)?.finish(event);
       case "call":
         return this.#answers.onCall(event);
       case "item":
-        return this.#calls.inFlight.get(event.id)?.onItem?.(event.body);
+        return this.#calls.inFlight.get(event.id)?.takeItem(event.body);
       case "notification":
+        return this.#events.onEvent(event);
       case "lost":
-        return this.#inbox.onEvent(event);
+        return this.#inbox.push(event);
       case "cancelled":
         return this.#answers.onCancelled(
           event.id,
@@ -254,26 +306,30 @@ export class Peer {
       case "pong":
         return this.#pings.forEach((pong) => pong.resolve(event.roundTrip));
       case "skipped":
-        return this.#skipped(event);
+        return this.#tell(this.#onSkipped, event.error);
+      case "warning":
+        return this.#tell(this.#onWarning, event.error);
+      case "overdue":
+        return void this.#shutDown.promise.then(this.#closed.resolve);
       case "closed":
-        return this.#onClosed(event.reason);
+        this.#inbox.onClosed(event.reason);
+        return this.#closed.resolve(event.reason);
     }
   }
 
-  #skipped({ error }: ConnectionEvent & { type: "skipped" }): void {
+  #tell<T>(listener: ((news: T) => void) | undefined, news: T): void {
     try {
-      this.#onSkipped?.(error);
+      listener?.(news);
     } catch (thrown) {
       this.#report(thrown);
     }
   }
 
-  #onClosed(reason: CloseReason): void {
+  #onShutDown(reason: CloseReason): void {
     this.#outbox.retry();
     this.#answers.onClosed(reason);
-    this.#inbox.onClosed(reason);
     for (const pong of this.#pings) pong.reject(reason);
     this.#opened.reject(reason);
-    this.#closed.resolve(reason);
+    this.#shutDown.resolve(reason);
   }
 }

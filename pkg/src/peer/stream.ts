@@ -17,7 +17,8 @@ export function openStream(
   params: unknown,
   options: CallOptions | undefined,
 ): ReplyStream<Json, Json> {
-  const { connection, driver } = calls;
+  const { connection, driver, scope } = calls;
+  const opener = scope.caller;
   const result = defer<Json>();
   let body: Encoded;
   const start = (timeout: number) =>
@@ -25,6 +26,7 @@ export function openStream(
   const call = new Call(calls, start, result.resolve, result.reject);
 
   const items = new Channel<Json>({
+    onWait: () => call.awaitIn(scope.current ?? opener),
     onTake() {
       if (call.id !== undefined) connection.consumeItem(call.id, now());
       driver.wake();

@@ -1,6 +1,8 @@
-// Calls a Worker and a WebSocket server, and writes the outcome into the page.
+// Calls a Worker, a WebSocket server and a peer in the page, and writes the outcome into the page.
 
 import { Peer, fromMessagePort, fromWebSocket, stringifyJson } from "hailwire";
+
+import { order } from "./order.js";
 
 async function exercise(transport, dialect) {
   const peer = Peer.client(transport, { dialect, handshakeTimeout: 120_000, heartbeat: false });
@@ -17,7 +19,8 @@ async function main() {
   const worker = new Worker(new URL("./worker.js", import.meta.url), { type: "module" });
   const toWorker = await exercise(fromMessagePort(worker), "hail-cbor");
   const socket = new WebSocket(new URLSearchParams(location.search).get("socket"));
-  return { worker: toWorker, socket: await exercise(fromWebSocket(socket), "lsp") };
+  const toSocket = await exercise(fromWebSocket(socket), "lsp");
+  return { worker: toWorker, socket: toSocket, order: await order(Peer, fromMessagePort) };
 }
 
 main()
