@@ -10,6 +10,7 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::future::poll_fn;
 use core::task::{Poll, Waker};
+use core::time::Duration;
 
 pub use self::config::{HubConfig, HubEvent, Lag};
 pub use self::roster::AdmitError;
@@ -19,6 +20,10 @@ use crate::error::CloseReason;
 use crate::service::{
     ClientId, Context, Credentials, Endpoint, Host, Identity, Lock, Peer, Seat, Threading, catching,
 };
+
+/// How long a shutdown waits for each event handler of a client that had gone already. The close
+/// timeout may have been made long for calls, and that handler may be waiting for the shutdown.
+const LAST_WAIT: Duration = Duration::from_secs(5);
 
 /// The clients of one server. It is cheap to clone.
 ///
@@ -74,7 +79,11 @@ impl Hub {
     /// Listeners stop accepting, and their `serve` returns when the last client has gone.
     pub fn shutdown(&self, reason: &str) {
         self.check_use();
-        self.change(|roster| roster.shut_down(reason));
+        let gone: Vec<_> = self.change(|roster| {
+            roster.shut_down(reason);
+            roster.leaving().collect()
+        });
+        gone.iter().for_each(|peer| peer.shared.act(|core, _| core.hurry(LAST_WAIT)));
         self.clients().iter().for_each(|peer| peer.start_close(reason));
     }
 

@@ -99,6 +99,10 @@ impl Roster {
         self.clients.values().flatten().cloned()
     }
 
+    pub(super) fn leaving(&self) -> impl Iterator<Item = Peer> {
+        self.leaving.values().cloned()
+    }
+
     pub(super) fn audience(&mut self) -> Arc<[Peer]> {
         let audience = self.audience.take().unwrap_or_else(|| self.connected().collect());
         self.audience.insert(audience).clone()

@@ -177,6 +177,13 @@ impl<J, A> Machine<J, A> {
         self.close = Close::Waiting(self.now);
     }
 
+    /// Has the close wait for each handler for `limit` at most, unless order has no bound.
+    pub(super) fn hurry(&mut self, limit: Duration) {
+        if !self.patience.is_endless() {
+            self.limits.close = self.limits.close.min(limit);
+        }
+    }
+
     /// No handler will start any more. Gives the events that waited, with a handler or without.
     pub(super) fn abandon(&mut self, mut instead: impl FnMut(J) -> A) {
         let events = self.events.drain(..).map(|Queued { number, bytes, item: (_, job) }| Queued {

@@ -273,6 +273,11 @@ impl<T> Dispatch<T> {
         self.machine.end(run);
     }
 
+    /// Shortens a long close timeout to `limit`, for the wait for each handler.
+    pub(crate) fn hurry(&mut self, limit: Duration) {
+        self.machine.hurry(limit);
+    }
+
     /// No handler will start any more, so the events that wait for one are given back as due.
     pub fn abandon(&mut self) {
         let mut count = 0;

@@ -259,6 +259,10 @@ impl Core {
         self.shut_down().filter(|_| self.is_reported)
     }
 
+    pub(crate) fn hurry(&mut self, limit: core::time::Duration) {
+        self.dispatch.hurry(limit);
+    }
+
     pub(super) fn pongs(&self) -> u64 {
         self.pongs
     }
