@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::io::{self, ErrorKind};
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 use std::vec::Vec;
 
 use bytes::BytesMut;
@@ -38,6 +39,9 @@ pub(crate) trait Transport {
 
 /// The size of an ordinary read. The rest of a larger frame goes straight into the connection.
 const READ_SIZE: usize = 32 << 10;
+
+/// How often to look whether a peer that has ended its output is still there.
+const PROBE_INTERVAL: Duration = Duration::from_millis(500);
 
 /// How many steps in a row may pass without a look at the timers.
 const BUSY_STEPS: u8 = 4;
@@ -111,7 +115,24 @@ impl<T: Transport> Pump<T> {
             self.peer.shared.lock().set_transport(false);
             return Next::Again;
         }
-        if progress || !core.sleep(cx.waker()) { Next::Again } else { Next::Sleep(until) }
+        if progress || !core.sleep(cx.waker()) {
+            return Next::Again;
+        } else if !core.conn.is_half_open() {
+            return Next::Sleep(until);
+        }
+        drop(core);
+        self.probe(cx);
+        Next::Sleep(Some(until.unwrap_or(Instant::NEVER).min(now + PROBE_INTERVAL)))
+    }
+
+    /// A write of no bytes fails on a Unix socket whose peer has gone, and otherwise does nothing.
+    #[cold]
+    fn probe(&mut self, cx: &mut Context<'_>) {
+        if let Some(transport) = &mut self.transport
+            && let Poll::Ready(Err(error)) = retrying(cx, |cx| transport.poll_write(cx, &[]))
+        {
+            self.peer.shared.act(|core, now| core.conn.handle_write_error(error, now));
+        }
     }
 
     /// Offers the transport all the output at once, with the connection unlocked meanwhile. Whether

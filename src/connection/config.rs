@@ -36,6 +36,8 @@ pub struct Config {
     pub(super) first_id: u64,
     pub(crate) capabilities: Arc<[String]>,
     pub(crate) passive: bool,
+    /// Whether the driver can tell a peer that has gone from one that has only ended its output.
+    pub(crate) sees_hang_up: bool,
     pub(crate) number: u64,
 }
 
@@ -78,6 +80,7 @@ impl Default for Config {
             first_id: 1,
             capabilities: Arc::default(),
             passive: false,
+            sees_hang_up: false,
             number: 0,
         }
     }

@@ -179,6 +179,7 @@ impl Connection {
                 }
             }
             Ok(false) => match self.reader.end() {
+                Some(_) if self.is_half_open() => return false,
                 Some(reason) => reason.clone(),
                 None if self.life.reads() => return false,
                 None => CloseReason::Local,

@@ -232,6 +232,17 @@ impl Connection {
         self.callee.awaits_reply(id)
     }
 
+    /// Whether the connection stays open for a subscriber that has ended its output. The driver
+    /// must then look out for its going, and report that as a failed write.
+    #[inline]
+    pub(crate) fn is_half_open(&self) -> bool {
+        self.reader.end().is_some_and(|end| matches!(end, CloseReason::PeerClosed))
+            && self.life.stage().is_none()
+            && self.config().sees_hang_up
+            && self.rules().subscription.is_some_and(|methods| methods.outlasts_input)
+            && self.callee.has_subscribed()
+    }
+
     pub(crate) fn config(&self) -> &Config {
         &self.base.terms.config
     }

@@ -155,12 +155,15 @@ pub struct Subscription {
     pub unsubscribe: &'static str,
     /// Whether a client that has not subscribed must get no events at all, even its own.
     pub required: bool,
+    /// Whether a subscriber may end its output and go on listening. The adapters allow that on a
+    /// Unix socket, where they can tell when it has really gone.
+    pub outlasts_input: bool,
 }
 
 impl Subscription {
     /// The pair of methods, with events to single clients allowed at any time.
     pub const fn new(subscribe: &'static str, unsubscribe: &'static str) -> Self {
-        Self { subscribe, unsubscribe, required: false }
+        Self { subscribe, unsubscribe, required: false, outlasts_input: false }
     }
 
     /// Whether a call of `method` subscribes, if it is one of the pair.

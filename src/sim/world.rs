@@ -232,8 +232,10 @@ impl Turn<'_> {
     fn poll<H: Host>(&mut self, node: &mut Node<H>) {
         let mut log = Vec::new();
         self.note_state(node);
+        let was_paused = !node.host.with_connection(|conn| conn.wants_input());
         node.host.poll(self.now, &mut log);
         self.progress |= !log.is_empty();
+        self.progress |= was_paused && node.host.with_connection(|conn| conn.wants_input());
         log.into_iter().for_each(|happening| self.trace.push(self.now, node.index, happening));
         self.note_state(node);
     }

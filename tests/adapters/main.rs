@@ -3,11 +3,14 @@
 #![cfg(unix)]
 
 mod behaviour;
+mod cores;
 mod end;
 mod faults;
+mod order;
 mod particular;
 mod pipe;
 mod service;
+mod stress;
 
 use end::Adapter::{self, Blocking, Smol, Tokio};
 
@@ -61,6 +64,17 @@ suite! {
         busy_handler_does_not_look_like_a_dead_peer,
         events_are_handled_in_order_and_before_later_calls,
     ]
+    order: [
+        events_are_handled_before_the_close_is_reported,
+        call_waits_for_earlier_events_while_a_call_the_other_way_is_pending,
+        reply_waits_for_earlier_events,
+        event_handler_that_calls_the_peer_gets_its_reply,
+        handler_that_wants_the_callers_lock_is_passed_and_counted,
+        events_behind_a_handler_that_never_ends_are_counted_at_the_close,
+        events_that_nobody_reads_are_counted_at_the_close,
+        route_that_runs_to_its_end_outlasts_its_caller_and_the_close_timeout,
+    ]
+    stress: [order_holds_and_nothing_is_lost_among_many_threads]
 }
 
 suite! {
@@ -72,5 +86,10 @@ suite! {
         end_of_input_still_gets_its_replies,
         garbage_is_invalid_data,
         call_abandoned_half_written_loses_nothing,
+    ]
+    cores: [
+        blocking_route_holds_up_no_ping_and_no_call,
+        blocking_event_route_keeps_order_and_calls_back,
+        slow_encoder_holds_up_no_other_caller,
     ]
 }

@@ -6,6 +6,8 @@ mod broadcast;
 mod listener;
 mod process;
 mod serving;
+mod shepherd;
+mod shutdown;
 
 use std::io;
 use std::thread::{self, JoinHandle};

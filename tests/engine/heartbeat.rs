@@ -126,3 +126,18 @@ fn heartbeat_of_a_quiet_connection_needs_no_second_wake_up_to_trim() {
     assert_eq!(events(&mut pair.client), []);
     assert_eq!(pair.client.poll_timeout(), Some(T0 + secs(6)));
 }
+
+#[test]
+fn slow_call_is_not_silence_where_the_pong_must_wait_behind_it() {
+    let config = Config::default().with_heartbeat(secs(5), secs(15)).with_call_timeout(secs(600));
+    let mut pair = Pair::open_with(dialect::yerd::Yerd::new(), [config, Config::default()]);
+    pair.client.call("list_sites", &(), T0).unwrap();
+    pair.advance(secs(300));
+    assert_eq!(pair.client.state(), State::Open);
+
+    let call = next_call(&mut pair.server).id();
+    pair.server.reply(call, &(), pair.now).unwrap();
+    pair.downstream();
+    run_timers(&mut pair.client, pair.now + secs(30));
+    assert_eq!(pair.client.close_reason(), Some(&CloseReason::HeartbeatTimeout(secs(15))));
+}

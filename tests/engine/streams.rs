@@ -76,3 +76,15 @@ fn streaming_past_the_window_closes() {
             .contains("window of 1000 bytes (stream_window)")
     );
 }
+
+#[test]
+fn reader_may_pause_for_any_time_unless_more_than_its_stream_piles_up() {
+    for is_flooded in [false, true] {
+        let (mut pair, _, call) = start(true);
+        pair.server.send_item(call, ITEM, T0).unwrap();
+        while is_flooded && pair.server.notify("note", ITEM, T0).is_ok() {}
+        run_timers(&mut pair.server, T0 + secs(3600));
+        let stalled = CloseReason::Stalled(secs(30));
+        assert_eq!(pair.server.close_reason(), is_flooded.then_some(&stalled));
+    }
+}

@@ -3,7 +3,9 @@
 mod edges;
 mod engine;
 mod finds;
+mod ledger;
 mod model;
+mod order;
 mod seeds;
 mod service;
 #[path = "../support/mod.rs"]

@@ -16,7 +16,7 @@ use crate::model::dice::Dice;
 use crate::seeds::{check, is_replay};
 
 const COUNT: Streaming<(u32, u64), u32> = Streaming::new("count");
-const HOUR: Duration = Duration::from_secs(3600);
+pub const HOUR: Duration = Duration::from_secs(3600);
 
 /// What one end's handlers share.
 struct App {
@@ -28,17 +28,17 @@ struct App {
 type Events = Rc<RefCell<Vec<u64>>>;
 
 /// A message's text: its token, how long its handler sleeps, and whether that calls back.
-fn text(token: u64, millis: u64, calls_back: bool, size: usize) -> String {
+pub fn text(token: u64, millis: u64, calls_back: bool, size: usize) -> String {
     format!("<{token} {millis} {} {}>", u8::from(calls_back), "x".repeat(size))
 }
 
-fn read(body: &Body) -> Option<[u64; 3]> {
+pub fn read(body: &Body) -> Option<[u64; 3]> {
     let json = body.decode::<Json>().ok()?;
     let mut numbers = json.as_str().split_once('<')?.1.split(' ').map(|part| part.parse().ok());
     Some([numbers.next()??, numbers.next()??, numbers.next()??])
 }
 
-async fn call(peer: &Peer, dialect: DialectName, text: &str) -> Result<Option<u64>, CallError> {
+pub async fn call(peer: &Peer, dialect: DialectName, text: &str) -> Result<Option<u64>, CallError> {
     let (method, params) = dialect.sample_call(text);
     Ok(read(&peer.call(method, &params).await?).map(|[token, ..]| token))
 }
@@ -72,7 +72,19 @@ fn endpoint(app: App, config: Config, handles_events: bool) -> Endpoint<Local> {
     }))
 }
 
-fn ms(millis: u64) -> Duration {
+pub fn slow_down(dice: &mut Dice<'_>, sim: &mut Simulation, end: &End) {
+    let faults = [
+        Fault::Latency(ms(dice.pick(&[1, 80]))),
+        Fault::Jitter(ms(20)),
+        Fault::Split(dice.pick(&[200, 20])),
+        Fault::Merge(ms(50)),
+        Fault::Buffer(dice.pick(&[1000, 100])),
+        Fault::Bandwidth(dice.pick(&[100_000, 5000])),
+    ];
+    faults.into_iter().filter(|_| dice.one_in(3)).for_each(|fault| sim.apply(end, fault));
+}
+
+pub fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
@@ -121,15 +133,7 @@ impl Run {
         });
         let ends: [End; 2] = sim.connect(client, server).into();
         for (who, end) in ends.iter().enumerate() {
-            let faults = [
-                Fault::Latency(ms(dice.pick(&[1, 80]))),
-                Fault::Jitter(ms(20)),
-                Fault::Split(dice.pick(&[200, 20])),
-                Fault::Merge(ms(50)),
-                Fault::Buffer(dice.pick(&[1000, 100])),
-                Fault::Bandwidth(dice.pick(&[100_000, 5000])),
-            ];
-            faults.into_iter().filter(|_| dice.one_in(3)).for_each(|fault| sim.apply(end, fault));
+            slow_down(dice, &mut sim, end);
             if !handles_events[who] {
                 let (mut events, seen) = (end.peer().events(), seen[who].clone());
                 sim.spawn(async move {

@@ -369,6 +369,11 @@ impl Callee {
             && debt.reply_bytes + debt.own_bytes < limit.max(OWN_ANSWERS)
     }
 
+    /// Its confirmation may still be waiting its turn.
+    pub(crate) fn has_subscribed(&self) -> bool {
+        self.subscription.is_some()
+    }
+
     pub(crate) fn is_subscribed(&self) -> bool {
         self.subscription.is_some_and(|place| !self.answers.is_waiting(place))
     }

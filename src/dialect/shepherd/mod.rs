@@ -153,7 +153,11 @@ impl Dialect for Shepherd {
             notifies: is_server,
             reports_loss: is_server,
             liveness: if is_server { Liveness::None } else { Liveness::Call },
-            subscription: Some(Subscription { required: true, ..subscription }),
+            subscription: Some(Subscription {
+                required: true,
+                outlasts_input: true,
+                ..subscription
+            }),
             rate_limit: self.rate_limit,
             ..Rules::new("shepherd", Framing::lenient_lines(), Format::Json)
         }

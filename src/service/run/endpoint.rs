@@ -143,6 +143,8 @@ impl<T: Threading> Endpoint<T> {
             routes.index().methods().filter(|name| !given.iter().any(|given| given == name));
         config.capabilities = given.iter().cloned().chain(methods.map(Into::into)).collect();
         config.number = identity.client.map_or(0, u64::from);
+        // Only an adapter has a clock, and only a Unix socket has credentials.
+        config.sees_hang_up = clock.is_some() && identity.credentials.is_some();
 
         let mut conn = Connection::new(side, dialect(), config, now);
         let found = identity.credentials.map(|credentials| credentials.uid);
