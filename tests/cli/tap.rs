@@ -84,3 +84,14 @@ fn on_stdio_it_stands_in_for_a_program_and_logs_to_stderr() {
     assert!(ran.err.contains("server < reply id=1 echo ("), "{ran:?}");
     assert_eq!(ran.ok().out, "{\"type\":\"response\",\"id\":1,\"success\":true,\"payload\":{}}\n");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn abstract_sockets_are_served_tapped_and_called() {
+    let scratch = Scratch::new();
+    let [front, back] = ["front", "back"].map(|name| format!("unix:@{}", scratch.path(name)));
+    let _server = Daemon::start_at("serve", &back, &[], Scratch::new());
+    let tap = Daemon::start_at("tap", &front, &[&back], Scratch::new());
+    assert_eq!(tap.address, front);
+    assert_eq!(tap.call("hail", &["echo", "7"]).ok().out, "7\n");
+}

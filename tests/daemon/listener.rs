@@ -30,9 +30,7 @@ fn socket_is_private_unless_a_group_is_asked_for() {
 fn stale_socket_is_replaced_by_exactly_one_of_many_daemons() {
     let directory = tempdir().unwrap();
     let path = directory.path().join("s");
-    drop(UnixListener::bind(&path).unwrap());
-    // A child that another test is starting holds a copy of the descriptor for a moment.
-    eventually(|| UnixStream::connect(&path).is_err());
+    leave_stale_socket(&path);
     let outcomes = thread::scope(|scope| {
         [(); 8].map(|()| scope.spawn(|| Listener::bind(&path))).map(|racer| racer.join().unwrap())
     });
@@ -40,6 +38,61 @@ fn stale_socket_is_replaced_by_exactly_one_of_many_daemons() {
         outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).map(io::Error::kind).collect();
     assert_eq!(errors, [ErrorKind::AddrInUse; 7]);
     UnixStream::connect(&path).unwrap();
+    assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 1, "the lock file is left");
+}
+
+#[test]
+fn lock_on_the_directory_does_not_hinder_binding() {
+    let directory = tempdir().unwrap();
+    let lock = fs::File::open(directory.path()).unwrap();
+    lock.lock_shared().unwrap();
+    leave_stale_socket(&directory.path().join("stale"));
+    for path in ["fresh", "stale"].map(|name| directory.path().join(name)) {
+        let _listener = Listener::bind(&path).unwrap();
+        UnixStream::connect(&path).unwrap();
+    }
+}
+
+/// This is how a server with a full queue looks on macOS.
+#[test]
+fn live_socket_that_refuses_connections_is_left_alone() {
+    let directory = tempdir().unwrap();
+    let path = directory.path().join("s");
+    let live = socket2::Socket::new(socket2::Domain::UNIX, socket2::Type::STREAM, None).unwrap();
+    live.bind(&socket2::SockAddr::unix(&path).unwrap()).unwrap();
+    assert_eq!(UnixStream::connect(&path).unwrap_err().kind(), ErrorKind::ConnectionRefused);
+    assert_eq!(Listener::bind(&path).unwrap_err().kind(), ErrorKind::AddrInUse);
+}
+
+#[test]
+fn symlink_in_place_of_the_lock_is_not_followed() {
+    let directory = tempdir().unwrap();
+    let [path, lock, target] =
+        ["s", ".s.hailwire-lock", "target"].map(|name| directory.path().join(name));
+    leave_stale_socket(&path);
+    symlink(&target, lock).unwrap();
+    let message = Listener::bind(&path).unwrap_err().to_string();
+    assert!(message.contains(".s.hailwire-lock") && !target.exists(), "{message}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn abstract_socket_is_served_and_has_one_owner() {
+    for serve in SERVERS {
+        let unique = tempdir().unwrap();
+        let name = format!("unix:@{}", unique.path().display());
+        let grouped = Listener::bind_with(&name, ListenerOptions::default().with_group(0));
+        assert_eq!(grouped.unwrap_err().kind(), ErrorKind::InvalidInput);
+
+        let listener = Listener::bind(&name).unwrap();
+        assert_eq!(listener.address().unwrap().to_string(), name);
+        assert_eq!(Listener::bind(&name).unwrap_err().kind(), ErrorKind::AddrInUse);
+        let _daemon = Running::start(serve, listener);
+        assert_eq!(blocking::connect(&name, client()).unwrap().call(RELOAD, &()), Ok(()));
+        let asked =
+            async { hailwire::tokio::connect(&name, client()).await.unwrap().call(PID, &()).await };
+        assert_eq!(runtime().block_on(asked), Ok(std::process::id()));
+    }
 }
 
 #[test]

@@ -10,6 +10,8 @@ mod shepherd;
 mod shutdown;
 
 use std::io;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::Path;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -82,4 +84,10 @@ fn eventually(mut holds: impl FnMut() -> bool) {
         assert!(start.elapsed() < LONG, "it never happened");
         thread::sleep(Duration::from_millis(2));
     }
+}
+
+fn leave_stale_socket(path: &Path) {
+    drop(UnixListener::bind(path).unwrap());
+    // A child that another test is starting holds a copy of the descriptor for a moment.
+    eventually(|| UnixStream::connect(path).is_err());
 }

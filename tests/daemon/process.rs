@@ -91,6 +91,48 @@ fn second_uid_is_refused_an_admin_method() {
     }
 }
 
+#[test]
+fn directory_that_cannot_be_listed_takes_a_socket() {
+    let Some(path) = as_child() else {
+        let directory = tempdir().unwrap();
+        let set_mode = |mode| fs::set_permissions(&directory, fs::Permissions::from_mode(mode));
+        set_mode(0o333).unwrap();
+        Again::start(&directory.path().join("s")).assert_passes();
+        return set_mode(0o700).unwrap();
+    };
+    if Uid::effective().is_root() {
+        nix::unistd::setuid(Uid::from_raw(54321)).unwrap();
+    }
+    assert!(fs::read_dir(path.parent().unwrap()).is_err());
+    drop(Listener::bind(&path).unwrap());
+    leave_stale_socket(&path);
+    let _listener = Listener::bind(&path).unwrap();
+    UnixStream::connect(&path).unwrap();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn connecting_goes_on_through_signals_until_its_timeout() {
+    use nix::sys::{pthread::pthread_kill, signal::Signal::SIGUSR1};
+    use std::os::unix::thread::JoinHandleExt;
+
+    let Some(path) = as_child() else {
+        return Again::start(&tempdir().unwrap().path().join("s")).assert_passes();
+    };
+    signal_hook::flag::register(SIGUSR1 as i32, Arc::default()).unwrap();
+    // One waiting client fills a queue of no length.
+    let listener = UnixListener::bind(&path).unwrap();
+    socket2::SockRef::from(&listener).listen(0).unwrap();
+    let _first = UnixStream::connect(&path).unwrap();
+
+    let config = Config::default().with_handshake_timeout(Duration::from_millis(300));
+    let connecting = thread::spawn(|| blocking::connect(path, client().with_config(config)));
+    eventually(|| {
+        pthread_kill(connecting.as_pthread_t(), SIGUSR1).is_err() || connecting.is_finished()
+    });
+    assert_eq!(connecting.join().unwrap().unwrap_err().kind(), io::ErrorKind::TimedOut);
+}
+
 fn open_descriptors() -> usize {
     fs::read_dir("/dev/fd").unwrap().count()
 }

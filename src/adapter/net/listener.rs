@@ -8,12 +8,15 @@ use std::os::{
 
 use super::Address;
 #[cfg(unix)]
-use super::unix::{self, SocketFile};
+use super::{
+    bind::{OwnFile, bind},
+    unix,
+};
 use crate::hub::Hub;
 
 /// There is never a file to remove.
 #[cfg(not(unix))]
-type SocketFile = core::convert::Infallible;
+type OwnFile = core::convert::Infallible;
 
 /// A listening socket and the [`Hub`] that its clients join, for an adapter's `serve`.
 ///
@@ -23,7 +26,7 @@ type SocketFile = core::convert::Infallible;
 pub struct Listener {
     // The file goes first, so that it is never there with nobody listening.
     #[cfg_attr(not(feature = "tokio"), expect(dead_code, reason = "it is held for its drop"))]
-    pub(crate) file: Option<SocketFile>,
+    pub(crate) file: Option<OwnFile>,
     pub(crate) socket: Socket,
     pub(crate) hub: Hub,
 }
@@ -64,7 +67,8 @@ impl Listener {
     /// Listens at `address`.
     ///
     /// A Unix socket has mode 0600 before anyone can connect. A stale one at the path is replaced.
-    /// TCP has no such guard: anyone who can reach the port can connect, as a guest.
+    /// TCP has no such guard: anyone who can reach the port can connect, as a guest. Nor has an
+    /// abstract socket: any local user can connect, or can take its name first.
     ///
     /// # Errors
     /// If the path holds a live socket, a symlink or any other file, which is left alone; if the
@@ -76,7 +80,7 @@ impl Listener {
     /// Like [`bind`](Self::bind), with options.
     ///
     /// # Errors
-    /// As for [`bind`](Self::bind), and if a group is asked of a TCP socket.
+    /// As for [`bind`](Self::bind), and if a group is asked of a TCP or abstract socket.
     pub fn bind_with(address: impl Into<Address>, options: ListenerOptions) -> io::Result<Self> {
         let address = address.into();
         match (&address, options.group) {
@@ -85,8 +89,9 @@ impl Listener {
                 Err(io::Error::new(io::ErrorKind::InvalidInput, "only a Unix socket has a group"))
             }
             #[cfg(unix)]
-            (Address::Unix(path), group) => unix::bind(path, group)
-                .map(|(socket, file)| Self { file: Some(file), ..socket.into() }),
+            (Address::Unix(path), group) => {
+                bind(path, group).map(|(socket, file)| Self { file, ..socket.into() })
+            }
             #[cfg(not(unix))]
             (Address::Unix(_), _) => Err(super::no_unix_sockets()),
         }
@@ -113,11 +118,7 @@ impl Listener {
         match &self.socket {
             Socket::Tcp(socket) => socket.local_addr().map(Address::from),
             #[cfg(unix)]
-            Socket::Unix(socket) => socket
-                .local_addr()?
-                .as_pathname()
-                .map(Address::from)
-                .ok_or_else(|| io::Error::other("the socket has no path")),
+            Socket::Unix(socket) => unix::path_of(socket).map(Address::Unix),
         }
     }
 

@@ -1,6 +1,8 @@
 //! Addresses and listening sockets, which the blocking and tokio adapters share.
 
 mod address;
+#[cfg(unix)]
+mod bind;
 mod listener;
 #[cfg(unix)]
 mod unix;
@@ -15,7 +17,7 @@ pub use self::address::Address;
 pub(super) use self::listener::Socket;
 pub use self::listener::{Listener, ListenerOptions};
 #[cfg(unix)]
-pub(super) use self::unix::identify;
+pub(super) use self::unix::{identify, socket_address};
 use crate::error::CloseReason;
 use crate::service::Backoff;
 use crate::time::Instant;

@@ -1,100 +1,40 @@
-//! Unix sockets: making one safely, and asking who is at its other end.
+//! Unix sockets: naming one, taking one over, and asking who is at its other end.
 
-use std::fs::{self, File, Permissions, TryLockError};
+use std::ffi::OsString;
+use std::format;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
-use std::os::unix::net::UnixListener;
+use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
-use std::{format, thread};
 
 use nix::sys::socket::{getsockopt, sockopt};
-use socket2::{Domain, SockAddr, Type};
+use socket2::{SockAddr, SockRef, Type};
 
 use super::Socket;
+use super::address::abstract_name;
 use crate::service::{Credentials, Endpoint};
 
-/// A socket file of ours, which is removed on drop unless something has taken its place.
-#[derive(Debug)]
-pub(crate) struct SocketFile {
-    path: PathBuf,
-    identity: (u64, u64),
-}
-
-fn identity(path: &Path) -> io::Result<(u64, u64)> {
-    fs::symlink_metadata(path).map(|file| (file.dev(), file.ino()))
-}
-
-impl Drop for SocketFile {
-    /// Our socket is still listening, so no other daemon takes the file for stale meanwhile.
-    fn drop(&mut self) {
-        if identity(&self.path).is_ok_and(|found| found == self.identity) {
-            let _ = fs::remove_file(&self.path);
-        }
+/// What the system calls the socket at `path`, or why there can be none.
+pub(crate) fn socket_address(path: &Path) -> io::Result<SockAddr> {
+    if abstract_name(path).is_some() && !cfg!(any(target_os = "linux", target_os = "android")) {
+        return Err(io::Error::new(ErrorKind::Unsupported, "abstract sockets need Linux"));
     }
-}
-
-pub(super) fn bind(path: &Path, group: Option<u32>) -> io::Result<(UnixListener, SocketFile)> {
-    let address = SockAddr::unix(path).map_err(|_| {
+    SockAddr::unix(path).map_err(|_| {
         let length = path.as_os_str().len();
         io::Error::new(
             ErrorKind::InvalidInput,
             format!("the path is too long for a socket: {length} bytes, where about 100 fit"),
         )
-    })?;
-    let path = std::path::absolute(path)?;
-    // Until `listen`, our socket looks stale. The lock keeps another daemon from seeing it so.
-    let _lock = lock_directory(path.parent().unwrap_or(&path))?;
-    remove_if_stale(&path, &address)?;
-
-    let socket = socket2::Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    socket.bind(&address)?;
-    let file = SocketFile { identity: identity(&path)?, path };
-    // Nobody can connect before `listen`, so the mode that the umask gave is never in force.
-    if group.is_some() {
-        std::os::unix::fs::lchown(&file.path, None, group)?;
-    }
-    fs::set_permissions(
-        &file.path,
-        Permissions::from_mode(if group.is_some() { 0o660 } else { 0o600 }),
-    )?;
-    socket.listen(i32::MAX)?;
-    Ok((OwnedFd::from(socket).into(), file))
+    })
 }
 
-/// The directory itself is locked, so that no lock file is left behind.
-fn lock_directory(directory: &Path) -> io::Result<File> {
-    let lock = File::open(directory)?;
-    for _ in 0..1000 {
-        match lock.try_lock() {
-            Ok(()) => return Ok(lock),
-            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(5)),
-            Err(TryLockError::Error(error)) => return Err(error),
-        }
-    }
-    Err(io::Error::new(ErrorKind::TimedOut, "another process keeps its directory locked"))
-}
-
-fn remove_if_stale(path: &Path, address: &SockAddr) -> io::Result<()> {
-    let kind = match fs::symlink_metadata(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
-        file => file?.file_type(),
-    };
-    if !kind.is_socket() {
-        let what = if kind.is_symlink() { "a symlink" } else { "a file that is not a socket" };
-        return Err(io::Error::new(
-            ErrorKind::AlreadyExists,
-            format!("{what} is in the way, and was left alone"),
-        ));
-    }
-    let probe = socket2::Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    probe.set_nonblocking(true)?;
-    match probe.connect(address) {
-        Err(error) if error.kind() == ErrorKind::ConnectionRefused => fs::remove_file(path),
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-        Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
-        _ => Err(io::Error::new(ErrorKind::AddrInUse, "another server is listening there")),
+/// The path of a bound socket, as [`Address::Unix`](super::Address::Unix) has it.
+pub(super) fn path_of(socket: &impl AsFd) -> io::Result<PathBuf> {
+    let address = SockRef::from(socket).local_addr()?;
+    match address.as_abstract_namespace() {
+        Some(name) => Ok(OsString::from_vec([b"\0", name].concat()).into()),
+        None => (address.as_pathname().map(PathBuf::from))
+            .ok_or_else(|| io::Error::other("the socket has no path")),
     }
 }
 

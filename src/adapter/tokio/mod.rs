@@ -73,6 +73,7 @@ async fn dial(address: &Address, endpoint: Endpoint) -> io::Result<Peer> {
         Address::Tcp(host) => Ok(client(TcpStream::connect(host).await?, endpoint)),
         #[cfg(unix)]
         Address::Unix(path) => loop {
+            net::socket_address(path)?;
             match UnixStream::connect(path).await {
                 // The server's queue of connections is full, and there is no way to wait on it.
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {

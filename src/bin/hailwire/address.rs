@@ -28,6 +28,8 @@ impl FromStr for Target {
                 socket if is_host_and_port(socket) => Ok(Self::Socket(Address::Tcp(socket.into()))),
                 _ => Err("expected tcp:HOST:PORT, such as tcp:127.0.0.1:4000".into()),
             },
+            Some(("unix", "@")) => Err("the abstract name is empty".into()),
+            Some(("unix", name)) if name.starts_with('@') => Ok(Self::Socket(text.into())),
             Some(("unix", path)) => unix(path),
             _ if Path::new(text).exists() => unix(text),
             Some((_, rest)) if rest.starts_with("//") => {

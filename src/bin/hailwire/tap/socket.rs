@@ -49,10 +49,18 @@ pub fn connect(address: &Address) -> io::Result<Halves> {
     match address {
         Address::Tcp(host) => TcpStream::connect(host).and_then(split_tcp),
         #[cfg(unix)]
-        Address::Unix(path) => UnixStream::connect(path).and_then(split_unix),
+        Address::Unix(path) => connect_unix(path).and_then(split_unix),
         _ => Err(io::ErrorKind::Unsupported.into()),
     }
     .map_err(cannot("connect to", address))
+}
+
+/// `std` takes no abstract name for a path.
+#[cfg(unix)]
+fn connect_unix(path: &std::path::Path) -> io::Result<UnixStream> {
+    let socket = socket2::Socket::new(socket2::Domain::UNIX, socket2::Type::STREAM, None)?;
+    socket.connect(&socket2::SockAddr::unix(path)?)?;
+    Ok(socket.into())
 }
 
 fn cannot(what: &str, address: &Address) -> impl Fn(io::Error) -> io::Error {
