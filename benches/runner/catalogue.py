@@ -76,6 +76,10 @@ CONTENDERS = [
     *_echo("peers", "jsonrpsee", "jsonrpsee, WebSocket", "peer"),
     *_echo("node", "node-hailwire", "npm package, lsp"),
     *_echo("node", "node-vscode", "vscode-jsonrpc", "peer"),
+    *_echo("timed", "apart-hail", "hail JSON", group="apart"),
+    *_echo("peers", "apart-tarpc", "tarpc, JSON, a task a call", "peer", group="apart"),
+    *_echo("timed", "busy-hail", "hail JSON, 0.5 ms of computing", sizes=[16], group="apart"),
+    *_echo("peers", "busy-tarpc", "tarpc, the same, a task a call", "peer", [16], "apart"),
     *_echo("timed", "serde-json", "serialisation alone, JSON", "floor", [1], "memory"),
     *_echo("timed", "engine-json", "two engines, hail JSON", group="memory"),
     *_echo("timed", "serde-cbor", "serialisation alone, CBOR", "floor", [1], "memory"),
@@ -103,13 +107,14 @@ TARGETS = [
     Ratio("engine_vs_serde", "engine-json-64", "serde-json-1", 0.75, "two engines, 64 in flight / serialisation alone, JSON"),
     Ratio("bulk_vs_socket", "bulk-tokio-1", "bulk-socket-1", 0.7, "1 MiB bodies on tokio / bare socket"),
     Ratio("node64_vs_vscode", "node-hailwire-64", "node-vscode-64", 5, "npm package / vscode-jsonrpc, 64 callers"),
+    Ratio("busy_handlers_json", "busy-hail-16", "busy-tarpc-16", 0.95, "`hail` / tarpc, 16 callers, handlers that compute"),
 ]
 
 
 def _placements(contender):
     """Some contenders are faster on one core and some on two, so each side of a target gets both."""
     yield contender
-    is_pinned_pair = contender.program != "node" and contender.group != "memory"
+    is_pinned_pair = contender.program != "node" and contender.group not in ("memory", "apart")
     if is_pinned_pair and any(contender.family in (ratio.over, ratio.under) for ratio in TARGETS):
         if contender.group == "bulk":
             yield replace(contender, one_core=True, label=f"{contender.label}, on one core")

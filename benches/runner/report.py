@@ -73,6 +73,10 @@ def one_core(results):
     return calls(results, "one-core")
 
 
+def apart(results):
+    return calls(results, "apart")
+
+
 def memory(results):
     yield "Contender", "In flight", "Calls a second"
     for c in measured(results, "memory"):
@@ -119,7 +123,7 @@ def builds(results):
         yield label, build["crates"], f"{build['seconds']:.1f}"
 
 
-TABLES = [calls, one_core, memory, bulk, allocations, idle, growth, builds, placements, targets]
+TABLES = [calls, one_core, apart, memory, bulk, allocations, idle, growth, builds, placements, targets]
 
 
 def table(rows):

@@ -3,6 +3,7 @@
 //! A contender's process takes one measurement and prints it as a line of JSON. A wrong reply or
 //! any error ends the process instead, so a figure always stands for work that was done.
 
+mod apart;
 mod cores;
 mod plan;
 
@@ -12,6 +13,7 @@ use std::thread;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::{Builder, Runtime};
 
+pub use self::apart::{BUSY, compute, serve_apart};
 pub use self::cores::on_the_servers_core;
 pub use self::plan::{Lap, Outcome, Plan};
 
@@ -56,12 +58,13 @@ pub fn serve_unix<F>(
 where
     F: Future<Output = ()> + Send,
 {
-    let register = |socket: UnixStream| {
-        socket.set_nonblocking(true).unwrap();
-        tokio::net::UnixStream::from_std(socket).unwrap()
-    };
     let (near, far) = UnixStream::pair().unwrap();
     serve(async move { server(register(far)).await });
     let _context = client.enter();
     register(near)
+}
+
+fn register(socket: UnixStream) -> tokio::net::UnixStream {
+    socket.set_nonblocking(true).unwrap();
+    tokio::net::UnixStream::from_std(socket).unwrap()
 }

@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::net::UnixStream;
+use std::time::Duration;
 
 use hailwire::codec::Format;
 use hailwire::{Body, Dialect, Endpoint, Hail, Method, Peer, Router, blocking};
@@ -32,6 +33,19 @@ pub fn over_tcp(plan: &Plan, dialect: impl Dialect + Clone + Sync) -> Outcome {
         hailwire::tokio::client(tokio::net::TcpStream::connect(address).await.unwrap(), dialect)
     });
     echo(plan, &runtime, &peer)
+}
+
+/// In two processes, with an async handler that computes for `work`.
+pub fn apart(plan: &Plan, work: Duration) -> Outcome {
+    let (runtime, socket) = harness::serve_apart(|socket| async move {
+        let router = Router::new().on_async(ECHO, move |_, echo| async move {
+            harness::compute(work);
+            Ok(echo)
+        });
+        let endpoint = Endpoint::new(Hail::json()).with_router(router);
+        hailwire::tokio::server(socket, endpoint).closed().await;
+    });
+    echo(plan, &runtime, &runtime.block_on(async { hailwire::tokio::client(socket, Hail::json()) }))
 }
 
 fn echo(plan: &Plan, runtime: &Runtime, peer: &Peer) -> Outcome {

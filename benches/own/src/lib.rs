@@ -6,6 +6,8 @@ mod floors;
 mod growth;
 pub mod idle;
 
+use std::time::Duration;
+
 use hailwire::dialect::jsonrpc::JsonRpc;
 use hailwire::frame::Framing;
 use hailwire::{Hail, Method, Router};
@@ -22,6 +24,9 @@ pub fn measure(plan: &Plan) -> Outcome {
         "jsonrpc" => adapters::over_tcp(plan, JsonRpc::new()),
         "blocking" => adapters::blocking(plan),
         "socket" => floors::socket(plan, &serde_json::to_vec(&Echo::sample()).unwrap()),
+
+        "apart-hail" => adapters::apart(plan, Duration::ZERO),
+        "busy-hail" => adapters::apart(plan, harness::BUSY),
 
         "bulk-tokio" => adapters::bulk_tokio(plan),
         "bulk-blocking" => adapters::bulk_blocking(plan),

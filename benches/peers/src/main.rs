@@ -5,6 +5,8 @@ mod handrolled;
 mod jsonrpsee;
 mod tarpc;
 
+use std::time::Duration;
+
 use ::tarpc::tokio_serde::formats::{Bincode, Json};
 use harness::Plan;
 
@@ -15,6 +17,8 @@ fn main() {
     let json = |schedule| tarpc::echo(&plan, schedule, Json::default(), Json::default());
     let bincode = |schedule| tarpc::echo(&plan, schedule, Bincode::default(), Bincode::default());
     let outcome = match plan.contender.as_str() {
+        "apart-tarpc" => tarpc::apart(&plan, Duration::ZERO),
+        "busy-tarpc" => tarpc::apart(&plan, harness::BUSY),
         "handrolled" => handrolled::echo(&plan),
         "jsonrpsee" => jsonrpsee::echo(&plan),
         "tarpc-bincode" => bincode(Schedule::Inline),

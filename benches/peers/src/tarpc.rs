@@ -2,13 +2,17 @@
 
 use std::error::Error;
 use std::io;
+use std::time::Duration;
 
 use futures_util::StreamExt;
 use harness::{Echo, Outcome, Plan};
 use tarpc::serde_transport::Transport;
 use tarpc::server::{BaseChannel, Channel};
+use tarpc::tokio_serde::formats::Json;
 use tarpc::tokio_serde::{Deserializer, Serializer};
 use tarpc::{ClientMessage, Response, client, context};
+use tokio::net::UnixStream;
+use tokio::runtime::Runtime;
 
 #[tarpc::service]
 pub trait Service {
@@ -16,10 +20,13 @@ pub trait Service {
 }
 
 #[derive(Clone)]
-struct Server;
+struct Server {
+    work: Duration,
+}
 
 impl Service for Server {
     async fn echo(self, _: context::Context, echo: Echo) -> Echo {
+        harness::compute(self.work);
         echo
     }
 }
@@ -44,20 +51,43 @@ where
     io::Error: From<E>,
 {
     let runtime = harness::runtime();
-    let socket = harness::serve_unix(&runtime, move |socket| async move {
-        let channel = BaseChannel::with_defaults(Transport::from((socket, server_codec)));
-        let handlers = channel.execute(Server.serve());
-        match schedule {
-            Schedule::Inline => handlers.for_each(|handler| handler).await,
-            Schedule::Spawn => {
-                handlers.for_each(|handler| async { drop(tokio::spawn(handler)) }).await
-            }
-        }
+    let socket = harness::serve_unix(&runtime, move |socket| {
+        serve(socket, server_codec, schedule, Server { work: Duration::ZERO })
     });
-    let transport = Transport::from((socket, client_codec));
+    call(plan, &runtime, socket, client_codec)
+}
+
+/// In two processes, with JSON and a task a call, whose handler computes for `work`.
+pub fn apart(plan: &Plan, work: Duration) -> Outcome {
+    let server = |socket| serve(socket, Json::default(), Schedule::Spawn, Server { work });
+    let (runtime, socket) = harness::serve_apart(server);
+    call(plan, &runtime, socket, Json::default())
+}
+
+async fn serve<S, E>(socket: UnixStream, codec: S, schedule: Schedule, server: Server)
+where
+    S: Serializer<Reply, Error = E> + Deserializer<Call, Error = E> + Send + 'static,
+    E: Error + Send + Sync + 'static,
+    io::Error: From<E>,
+{
+    let channel = BaseChannel::with_defaults(Transport::from((socket, codec)));
+    let handlers = channel.execute(server.serve());
+    match schedule {
+        Schedule::Inline => handlers.for_each(|handler| handler).await,
+        Schedule::Spawn => handlers.for_each(|handler| async { drop(tokio::spawn(handler)) }).await,
+    }
+}
+
+fn call<C, E>(plan: &Plan, runtime: &Runtime, socket: UnixStream, codec: C) -> Outcome
+where
+    C: Serializer<Call, Error = E> + Deserializer<Reply, Error = E> + Send + 'static,
+    E: Error + Send + Sync + 'static,
+    io::Error: From<E>,
+{
+    let transport = Transport::from((socket, codec));
     let client = runtime
         .block_on(async { ServiceClient::new(client::Config::default(), transport).spawn() });
-    plan.measure_tasks(&runtime, plan.size, |mut lap| {
+    plan.measure_tasks(runtime, plan.size, |mut lap| {
         let client = client.clone();
         async move {
             let mut echo = Echo::sample();

@@ -36,7 +36,7 @@ pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Resul
         endpoint.start(side, now, Some(Box::new(system_now)), Staffing::Threads);
     let lead = Box::new(Lead { pump: Pump::new(peer.clone(), io), looked_at: now, seat });
     let waits_for_writes = only_calls && !has_threads;
-    let baton = Lock::new(Baton { lead: Some(lead), followers: VecDeque::new() });
+    let baton = Lock::new(Baton { lead: Some(lead), followers: VecDeque::new(), is_behind: false });
     let driver = Arc::new(Driver { peer, baton, waits_for_writes });
     if !is_passive {
         Workers::start(driver.clone(), routes)?;
@@ -55,6 +55,8 @@ struct Baton {
     /// `None` while a thread has it.
     lead: Option<Box<Lead>>,
     followers: VecDeque<Arc<Signal>>,
+    /// Whether a thread has left its catching up to the one with the lead.
+    is_behind: bool,
 }
 
 struct Lead {
@@ -78,6 +80,11 @@ impl Driver {
                 if let Some(lead) = waiter.try_lead(false) {
                     lead.pump.write(&mut cx);
                 }
+                drop(waiter);
+                // No worker will see to it.
+                if self.waits_for_writes && core::mem::take(&mut self.baton.lock().is_behind) {
+                    self.catch_up();
+                }
                 return output;
             }
             let signal = waiter.signal.clone();
@@ -93,7 +100,9 @@ impl Driver {
         let mut waiter =
             Waiter { driver: self, signal: Signal::current(), lead: None, is_following: false };
         let signal = waiter.signal.clone();
+        self.baton.lock().is_behind = true;
         if let Some(lead) = waiter.try_lead(false) {
+            self.baton.lock().is_behind = false;
             lead.catch_up(&self.peer, &mut Context::from_waker(&signal.into()));
         }
     }
