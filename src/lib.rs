@@ -75,7 +75,7 @@
 //! | `tokio`, `futures-io` | | The async adapters. |
 //! | `jsonrpc`, `lsp`, `mcp` | yes | Those [dialects](dialect). `hail` is always there. |
 //! | `yerd`, `sqry`, `shepherd`, `ndjson`, `vrift`, `griffon` | | Those dialects, with their message types. |
-//! | `cbor` | | CBOR bodies, through serde_cbor, which is unmaintained (RUSTSEC-2021-0127). It needs our `std` whenever another crate turns on serde's. |
+//! | `cbor` | | CBOR bodies, through serde_cbor, which is unmaintained (RUSTSEC-2021-0127). It links the standard library on every target that has an operating system. |
 //! | `all-dialects` | | Every dialect, and `cbor`. |
 //! | `dynamic` | | A dialect chosen by name, with JSON in and out. |
 //! | `sim` | | The simulator. |
@@ -155,6 +155,7 @@ mod manual {
     pages! {
         readme: "README.md",
         guide: "docs/guide.md",
+        values: "docs/values.md",
         daemon: "docs/daemon.md",
         cli: "docs/cli.md",
         simulator: "docs/simulator.md",

@@ -45,3 +45,13 @@ impl fmt::Display for Escaped<'_> {
         })
     }
 }
+
+/// The end of an error's message: the dialect that the peer seems to speak, if there is one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Suspect(pub(crate) Option<&'static str>);
+
+impl fmt::Display for Suspect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.map_or(Ok(()), |dialect| write!(f, ": does the peer speak {dialect}?"))
+    }
+}

@@ -46,7 +46,7 @@ pub fn call(error: &CallError) -> Object {
         CallError::Failed(reply) | CallError::Rejected(reply) => return failure(reply),
         CallError::Closed(reason) => return close(reason),
         CallError::NotSent(error) => return send(error),
-        CallError::TimedOut(_) => "timed_out",
+        CallError::TimedOut(_) | CallError::Unmatched { .. } => "timed_out",
         CallError::Cancelled => "cancelled",
         _ => "bad_reply",
     };

@@ -145,6 +145,10 @@ impl Encode for Body {
             _ if self.is_empty() => ().encode(writer),
             format if format == writer.format => writer.write_raw(&self.bytes),
             #[cfg(feature = "cbor")]
+            Format::Json => {
+                super::tree::Tree::from_json(&self.bytes, self.max_depth)?.encode(writer)
+            }
+            #[cfg(feature = "cbor")]
             _ => self.decode::<super::tree::Tree>()?.encode(writer),
             #[cfg(not(feature = "cbor"))]
             Format::Json => Err(writer.format.unsupported()),

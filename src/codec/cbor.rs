@@ -7,32 +7,49 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Serialize};
 
+use super::CodecError;
+use super::exact::{Exact, Place};
 use super::tree::Tree;
-use super::{CodecError, json};
 
 /// serde_cbor's own limit, which cannot be raised.
 const MAX_DEPTH: u16 = 127;
 
-pub(super) fn write<T: Serialize + ?Sized>(value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
+pub(super) fn write(value: &impl Serialize, out: &mut Vec<u8>) -> Result<(), CodecError> {
     let start = out.len();
     write_directly(value, out)?;
-    if leaks_serde_json(out.get(start..).unwrap_or_default()) {
-        let mut text = Vec::new();
-        json::write(value, &mut text)?;
-        out.truncate(start);
-        write_directly(&json::read::<Tree>(&text, MAX_DEPTH)?, out)?;
-    }
-    Ok(())
+    mend(start, out)
 }
 
-fn write_directly<T: Serialize + ?Sized>(value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
-    #[cfg(feature = "std")]
-    let out = serde_cbor::ser::IoWrite::new(out);
+fn write_directly(value: &impl Serialize, out: &mut Vec<u8>) -> Result<(), CodecError> {
     value.serialize(&mut serde_cbor::Serializer::new(out)).map_err(CodecError::mismatch)
 }
 
 /// A `RawValue`, and any JSON number once some crate turns on `arbitrary_precision`, serialises as
-/// a map with a private key that only serde_json understands. Such a value goes by way of JSON.
+/// a map with a private key that only serde_json understands. This puts the values in their place.
+fn mend(start: usize, out: &mut Vec<u8>) -> Result<(), CodecError> {
+    let cbor = out.get(start..).unwrap_or_default();
+    if !leaks_serde_json(cbor) {
+        return Ok(());
+    }
+    let mut tree = read(cbor, MAX_DEPTH)?;
+    expand_raw_values(&mut tree)?;
+    out.truncate(start);
+    write_directly(&Exact(&tree, Place::Unwatched), out)
+}
+
+fn expand_raw_values(tree: &mut Tree) -> Result<(), CodecError> {
+    match tree {
+        Tree::Array(items) => items.iter_mut().try_for_each(expand_raw_values),
+        Tree::Map(members) => match members.as_mut_slice() {
+            [(Tree::Text(key), Tree::Text(json))] if key == "$serde_json::private::RawValue" => {
+                Tree::from_json(json.as_bytes(), MAX_DEPTH).map(|value| *tree = value)
+            }
+            members => members.iter_mut().try_for_each(|(_, value)| expand_raw_values(value)),
+        },
+        _ => Ok(()),
+    }
+}
+
 fn leaks_serde_json(cbor: &[u8]) -> bool {
     memchr::memchr_iter(b'$', cbor).any(|at| {
         let around = cbor.get(at.saturating_sub(3)..).unwrap_or_default();

@@ -7,12 +7,18 @@ use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
 
 use super::CodecError;
+use super::exact::{Exact, Place};
 
 /// Appends `value` to `out` as compact JSON.
 ///
 /// # Errors
-/// If the value has no JSON form, such as a map whose keys are not text or numbers.
+/// If the value has no JSON form, such as NaN or a map whose keys are not text or numbers.
+#[inline]
 pub fn write<T: Serialize + ?Sized>(value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
+    write_plainly(&Exact(value, Place::Plain), out)
+}
+
+pub(super) fn write_plainly(value: &impl Serialize, out: &mut Vec<u8>) -> Result<(), CodecError> {
     #[cfg(feature = "std")]
     let written = serde_json::to_writer(out, value);
     #[cfg(not(feature = "std"))]
@@ -74,6 +80,38 @@ fn is_deeper(bytes: &[u8], limit: usize) -> bool {
         }
     }
     false
+}
+
+/// Refuses valid JSON that has an integer which neither 64 bits nor a double can hold. A generic
+/// value would round it.
+#[cfg(feature = "cbor")]
+pub(super) fn check_integers(json: &[u8]) -> Result<(), CodecError> {
+    let is_exact = |digits: &str| {
+        let is_double = |double: f64| alloc::format!("{double:.0}") == digits;
+        digits.parse::<u64>().is_ok()
+            || digits.parse::<i64>().is_ok()
+            || read(digits.as_bytes(), 0).is_ok_and(is_double)
+    };
+    let (mut rest, mut in_string) = (json, false);
+    while let Some(first) = rest.first() {
+        let length = match (first, in_string) {
+            (b'\\', _) => 2,
+            (b'-' | b'0'..=b'9', false) => {
+                let token = rest.split(|byte| b",]} \t\r\n".contains(byte)).next().unwrap_or(rest);
+                let number = str::from_utf8(token).unwrap_or_default();
+                if !token.iter().any(|byte| b".eE".contains(byte)) && !is_exact(number) {
+                    return Err(CodecError::mismatch(
+                        "an integer beyond 64 bits has no form in CBOR",
+                    ));
+                }
+                token.len()
+            }
+            _ => 1,
+        };
+        in_string ^= *first == b'"';
+        rest = rest.get(length..).unwrap_or_default();
+    }
+    Ok(())
 }
 
 /// In valid JSON a line break can only be white space, so a blank means the same.

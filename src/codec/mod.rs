@@ -3,9 +3,11 @@
 //! Every serde type is already [`Encode`] and [`Decode`]. Implement the traits by hand only for a
 //! body format that is not serde's.
 
+mod blob;
 mod body;
 #[cfg(feature = "cbor")]
 mod cbor;
+mod exact;
 pub mod json;
 #[cfg(any(feature = "griffon", feature = "yerd", feature = "shepherd", feature = "vrift"))]
 mod reader;
@@ -22,9 +24,11 @@ use core::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub use blob::Blob;
 pub use body::{Body, Raw};
 pub(crate) use staged::Staged;
 
+use self::exact::{Exact, Place};
 use crate::text::Escaped;
 
 /// How many levels of containers a body may have, unless configured otherwise.
@@ -97,10 +101,11 @@ pub trait Encode {
 
 impl<T: Serialize + ?Sized> Encode for T {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
+        let value = Exact(self, if writer.lossy { Place::Unwatched } else { Place::Plain });
         match writer.format {
-            Format::Json => json::write(self, writer.out),
+            Format::Json => json::write_plainly(&value, writer.out),
             #[cfg(feature = "cbor")]
-            Format::Cbor => cbor::write(self, writer.out),
+            Format::Cbor => cbor::write(&value, writer.out),
             other => Err(other.unsupported()),
         }
     }
@@ -112,6 +117,18 @@ pub(crate) struct ByRef<'a, T: ?Sized>(pub(crate) &'a T);
 impl<T: Encode + ?Sized> Encode for ByRef<'_, T> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
         self.0.encode(writer)
+    }
+}
+
+/// A body for a wire whose own programs write whatever serde_json does: `null` for NaN, infinity
+/// and `Some(None)`.
+#[cfg(any(feature = "yerd", feature = "shepherd", feature = "sqry"))]
+pub(crate) struct Lossy<'a>(pub(crate) &'a dyn Encode);
+
+#[cfg(any(feature = "yerd", feature = "shepherd", feature = "sqry"))]
+impl Encode for Lossy<'_> {
+    fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
+        self.0.encode(&mut Writer { out: writer.out, lossy: true, ..*writer })
     }
 }
 
@@ -152,12 +169,13 @@ pub struct Writer<'a> {
     out: &'a mut Vec<u8>,
     checked: bool,
     has_raw: bool,
+    lossy: bool,
 }
 
 impl<'a> Writer<'a> {
     #[inline]
     fn new(format: Format, out: &'a mut Vec<u8>, checked: bool) -> Self {
-        Self { format, out, checked, has_raw: false }
+        Self { format, out, checked, has_raw: false, lossy: false }
     }
 
     /// The format that the dialect wants.
@@ -178,6 +196,13 @@ impl<'a> Writer<'a> {
             self.write_trusted(bytes);
         }
         Ok(())
+    }
+
+    /// Whether what came of encoding a value ahead of time is what would come of it here. A
+    /// refusal is not, on a wire that refuses less.
+    #[inline]
+    pub(crate) fn agrees_with<T>(&self, outcome: &Result<T, CodecError>) -> bool {
+        outcome.is_ok() || !self.lossy
     }
 
     /// Writes `value`, and says how many bytes that took.
@@ -227,6 +252,11 @@ impl CodecError {
     fn too_deep(limit: u16) -> Self {
         let message = alloc::format!("nested deeper than the limit of {limit} levels (max_depth)");
         Self { kind: CodecErrorKind::TooDeep, message: message.into() }
+    }
+
+    /// Adds to the message.
+    pub(crate) fn and(self, more: &str) -> Self {
+        Self { message: alloc::format!("{}{more}", self.message).into(), ..self }
     }
 
     /// What was wrong.

@@ -47,7 +47,11 @@ impl<T: Encode + ?Sized> Encode for Staged<'_, T> {
     #[inline]
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
         match &self.written {
-            Some(written) if written.format == writer.format() => written.copy(&self.bytes, writer),
+            Some(written)
+                if written.format == writer.format() && writer.agrees_with(&written.outcome) =>
+            {
+                written.copy(&self.bytes, writer)
+            }
             _ => self.value.encode(writer),
         }
     }

@@ -17,6 +17,8 @@ pub(crate) enum Tree {
     Bool(bool),
     Unsigned(u64),
     Signed(i64),
+    /// CBOR's integers below `i64::MIN`, as it writes them: `n` stands for -1 - n.
+    Below(u64),
     Float(f64),
     Text(String),
     Bytes(Vec<u8>),
@@ -25,6 +27,13 @@ pub(crate) enum Tree {
 }
 
 impl Tree {
+    /// Reads JSON that is to be written as CBOR, unless that would round an integer.
+    #[cfg(feature = "cbor")]
+    pub(crate) fn from_json(json: &[u8], max_depth: u16) -> Result<Self, super::CodecError> {
+        let tree = super::json::read(json, max_depth)?;
+        super::json::check_integers(json).map(|()| tree)
+    }
+
     /// The levels of containers, counting this one.
     #[cfg(feature = "cbor")]
     pub(super) fn depth(&self) -> usize {
@@ -66,6 +75,7 @@ impl Serialize for Tree {
             Self::Bool(value) => writer.serialize_bool(*value),
             Self::Unsigned(value) => writer.serialize_u64(*value),
             Self::Signed(value) => writer.serialize_i64(*value),
+            Self::Below(value) => writer.serialize_i128(-1 - i128::from(*value)),
             Self::Float(value) => writer.serialize_f64(*value),
             Self::Text(value) => writer.serialize_str(value),
             Self::Bytes(value) => writer.serialize_bytes(value),
@@ -77,11 +87,14 @@ impl Serialize for Tree {
 
 impl<'de> Deserialize<'de> for Tree {
     fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
-        reader.deserialize_any(Builder)
+        let is_json = reader.is_human_readable();
+        reader.deserialize_any(Builder { is_json })
     }
 }
 
-struct Builder;
+struct Builder {
+    is_json: bool,
+}
 
 impl<'de> Visitor<'de> for Builder {
     type Value = Tree;
@@ -106,9 +119,10 @@ impl<'de> Visitor<'de> for Builder {
         Ok(Tree::Unsigned(value))
     }
 
-    // Integers beyond 64 bits become floats, as they do in serde_json by default.
+    // JSON's integers beyond 64 bits become floats, as they do in serde_json by default.
     fn visit_i128<E>(self, value: i128) -> Result<Tree, E> {
-        Ok(Tree::Float(value as f64))
+        let below = u64::try_from(-1 - value).ok().filter(|_| !self.is_json);
+        Ok(below.map_or(Tree::Float(value as f64), Tree::Below))
     }
 
     fn visit_u128<E>(self, value: u128) -> Result<Tree, E> {
@@ -142,7 +156,11 @@ impl<'de> Visitor<'de> for Builder {
         }
         match members.as_slice() {
             [(key, Tree::Text(number))] if key.as_str() == Some(NUMBER_KEY) => {
-                serde_json::from_str(number).map(Tree::Float).map_err(de::Error::custom)
+                match (number.parse(), number.parse()) {
+                    (Ok(whole), _) => Ok(Tree::Unsigned(whole)),
+                    (_, Ok(whole @ ..0)) => Ok(Tree::Signed(whole)),
+                    _ => serde_json::from_str(number).map(Tree::Float).map_err(de::Error::custom),
+                }
             }
             _ => Ok(Tree::Map(members)),
         }

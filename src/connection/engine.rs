@@ -168,9 +168,10 @@ impl Connection {
         if !(self.life.reads() || self.reader.has_leftovers()) || self.is_paused() {
             return false;
         }
-        let end = match self.reader.advance() {
+        let end = match self.reader.advance(&self.base.terms.rules) {
             Ok(true) => {
                 let decoded = self.reader.decode(self.base.writer.dialect());
+                let decoded = decoded.map_err(|it| self.reader.locate(it, &self.base.terms.rules));
                 self.apply_said();
                 self.reader.finish_frame();
                 match decoded {
@@ -243,13 +244,18 @@ impl Connection {
             Incoming::Switch => self.end_input(CloseReason::Switched),
             Incoming::Restart => self.begin_handshake(),
         }
-        match outcome {
-            Ok(()) => {}
-            Err(Stray::Harmless(error)) => {
-                self.base.events.push(Event::Skipped(self.reader.skip(error)));
-            }
-            Err(Stray::Fatal(error)) => self.end_input(self.reader.locate(error).into()),
-        }
+        outcome.unwrap_or_else(|stray| self.on_stray(stray));
+    }
+
+    #[cold]
+    fn on_stray(&mut self, stray: Stray) {
+        let rules = &self.base.terms.rules;
+        let skipped = match stray {
+            Stray::Harmless(error) => self.reader.skip(error, rules),
+            Stray::Unmatched(error) => self.caller.remember(self.reader.skip(error, rules)),
+            Stray::Fatal(error) => return self.end_input(self.reader.locate(error, rules).into()),
+        };
+        self.base.events.push(Event::Skipped(skipped));
     }
 
     /// Of what had arrived when this end stopped reading, only events are still of use.

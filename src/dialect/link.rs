@@ -89,7 +89,8 @@ impl Link {
     }
 
     /// The peer answers our call with something that is neither a result nor an error. That call
-    /// fails at once, and the connection lives.
+    /// fails at once, and the connection lives. With [`Id::None`] the frame is skipped, and the calls
+    /// that were waiting name it if they time out.
     pub fn bad_reply(&mut self, id: Id, error: CodecError) {
         self.said.push_back(Incoming::BadReply { id, error });
     }

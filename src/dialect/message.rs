@@ -36,6 +36,19 @@ impl Id {
             _ => None,
         }
     }
+
+    /// The id of ours that this is a misspelling of, such as `"1"` or `1.0`, and the fault in words.
+    #[cold]
+    pub(crate) fn misspelt(&self) -> Option<(u64, CodecError)> {
+        let Self::Verbatim(token) = self else { return None };
+        let ([b'"', digits @ .., b'"'] | [digits @ .., b'.', b'0']) = &**token else { return None };
+        let is_plain = matches!(digits, [b'1'..=b'9', ..] | b"0");
+        let number = str::from_utf8(digits).ok().filter(|_| is_plain)?.parse().ok()?;
+        let token = str::from_utf8(token).ok()?;
+        let fault =
+            format_args!("the peer echoed the call's id as {token}, and it must be {number}");
+        Some((number, CodecError::mismatch(fault)))
+    }
 }
 
 impl From<u64> for Id {

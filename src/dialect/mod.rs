@@ -6,7 +6,9 @@
 pub(crate) mod hail;
 mod link;
 mod message;
+mod nearly;
 mod rules;
+mod signature;
 
 #[cfg(feature = "griffon")]
 pub mod griffon;

@@ -13,6 +13,7 @@ use alloc::vec::Vec;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+use super::nearly::Nearly;
 use super::tagged::{self, Text, present};
 use super::{Dialect, Id, Link, Outgoing, Rules, Side, Subscription};
 use crate::codec::{Body, CodecError, Encode, Format, json};
@@ -64,7 +65,10 @@ struct Envelope<'a> {
 
 fn read(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), ProtocolError> {
     // The limit on nesting is applied to the body, where it fails one call and not the line.
-    let Envelope { kind, id, command, success, payload } = json::read(line, u16::MAX)?;
+    let Envelope { kind, id, command, success, payload } = match json::read(line, u16::MAX) {
+        Ok(envelope) => envelope,
+        Err(error) => return read_garbled(Nearly(line), error, link),
+    };
     match (link.setup().side, kind) {
         (Side::Server, Kind::Request) => {
             let id = read_id(required("id", id)?)?;
@@ -77,7 +81,10 @@ fn read(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), ProtocolError
             match success.map(RawValue::get) {
                 None | Some("true") => link.reply(id, Ok(body)),
                 Some("false") => link.reply(id, Err(read_failure(frame, &body, link))),
-                Some(_) => link.bad_reply(id, CodecError::mismatch("`success` must be a boolean")),
+                Some(_) => {
+                    let reason = CodecError::mismatch("`success` must be a boolean");
+                    refuse_response(id, Nearly(line), reason, link);
+                }
             }
         }
         (Side::Client, Kind::Event) => {
@@ -91,6 +98,30 @@ fn read(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), ProtocolError
         (Side::Client, _) => return Err(ProtocolError::unexpected("a server sends no requests")),
     }
     Ok(())
+}
+
+/// Somebody may be waiting on a line that cannot be read. Where it is plain who, they are told.
+#[cold]
+fn read_garbled(line: Nearly<'_>, error: CodecError, link: &mut Link) -> Result<(), ProtocolError> {
+    let (kind, id) = (line.get("type").unwrap_or_default(), line.get("id").and_then(Nearly::id));
+    match (link.setup().side, kind.0, id) {
+        (Side::Client, br#""response""#, Some(id)) => refuse_response(id, line, error, link),
+        (Side::Client, ..) if line.mentions(r#""response""#) => {
+            refuse_response(Id::None, line, error, link);
+        }
+        (Side::Server, br#""request""#, Some(id)) => {
+            let error = line.explain(error, None);
+            link.reject(id, Failure::of(FailureKind::BadRequest, &error));
+            return Err(error.into());
+        }
+        _ => return Err(error.into()),
+    }
+    Ok(())
+}
+
+fn refuse_response(id: Id, line: Nearly<'_>, reason: CodecError, link: &mut Link) {
+    let has_failed = line.get("success").is_some_and(|success| success.0 != b"true");
+    link.bad_reply(id, line.explain(reason, line.get("payload").filter(|_| has_failed)));
 }
 
 fn required<'a>(name: &str, member: Option<&'a RawValue>) -> Result<&'a str, ProtocolError> {

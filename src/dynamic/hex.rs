@@ -341,7 +341,10 @@ fn row(line: &str) -> Result<Vec<u8>, Fault> {
     let rest = line.get(start..).unwrap_or_default();
     // xxd's text follows two blanks, and may look like hex. hexdump's stands between bars.
     let (digits, text) = match line.starts_with(':') {
-        true => rest.split_once("  ").unwrap_or((rest, "")),
+        true => match rest.as_bytes().windows(2).position(|pair| pair == b"  ") {
+            Some(gap) => (rest.split_at(gap).0, rest.split_at(gap + 2).1),
+            None => (rest, ""),
+        },
         false => (rest.split('|').next().unwrap_or_default(), ""),
     };
     let mut bytes = Vec::new();

@@ -20,7 +20,7 @@ use crate::failure::{Code, Failure, FailureKind};
 /// One JSON value, as compact text. Members keep their order and numbers keep every digit.
 ///
 /// It can be sent as a body in any format, and any body can be read as one: CBOR byte strings
-/// become arrays of numbers. As a member of a serde type it has the limits of serde_json's
+/// become arrays of numbers. What the other format would change, such as NaN, is an error. As a member of a serde type it has the limits of serde_json's
 /// `RawValue`, so it does not work under `flatten` or `untagged`.
 ///
 /// `Display` escapes every control character, so its text is safe on a terminal.
@@ -274,7 +274,7 @@ impl Serialize for Json {
         let text = self.0.as_bytes();
         match writer.is_human_readable() {
             true => json::read::<&RawValue>(text, u16::MAX).map(|raw| raw.serialize(writer)),
-            false => self.to::<Tree>().map(|tree| tree.serialize(writer)),
+            false => Tree::from_json(text, MAX_DEPTH).map(|tree| tree.serialize(writer)),
         }
         .map_err(S::Error::custom)?
     }

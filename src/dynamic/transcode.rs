@@ -68,7 +68,7 @@ impl<'de> Visitor<'de> for Transcoder<'_> {
     }
 
     fn visit_i128<E: Error>(self, value: i128) -> Result<(), E> {
-        self.scalar(Tree::Float(value as f64))
+        self.scalar(Tree::Below(u64::try_from(-1 - value).map_err(E::custom)?))
     }
 
     fn visit_f64<E: Error>(self, value: f64) -> Result<(), E> {

@@ -62,7 +62,7 @@ impl From<SendError> for Error {
 impl<E: fmt::Debug + fmt::Display + Send + Sync + 'static> From<CallError<E>> for Error {
     fn from(error: CallError<E>) -> Self {
         let kind = match &error {
-            CallError::TimedOut(_) => ErrorKind::TimedOut,
+            CallError::TimedOut(_) | CallError::Unmatched { .. } => ErrorKind::TimedOut,
             CallError::Closed(reason) => reason.io_kind(),
             CallError::NotSent(error) => error.io_kind(),
             CallError::BadReply(_) => ErrorKind::InvalidData,

@@ -14,7 +14,7 @@ pub use self::transport::TransportError;
 use crate::codec::{CodecError, CodecErrorKind};
 use crate::failure::{Failure, FailureKind};
 use crate::frame::{EncodeError, Frame, FrameError};
-use crate::text::{self, Escaped, Shown};
+use crate::text::{self, Escaped, Shown, Suspect};
 
 /// A local operation was refused. It wrote nothing, and did the connection no harm.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -74,6 +74,16 @@ pub enum CallError<E = Failure> {
     /// No reply came in time. The peer may or may not have run the call.
     #[error("no reply within {0:?} (call_timeout)")]
     TimedOut(Duration),
+    /// As [`TimedOut`](Self::TimedOut), but while the call waited, a frame was passed over that
+    /// looked like a reply and named no call.
+    #[error("no reply within {timeout:?} (call_timeout), but this was skipped: {skipped}")]
+    #[non_exhaustive]
+    Unmatched {
+        /// How long the call waited.
+        timeout: Duration,
+        /// The latest such frame.
+        skipped: ProtocolError,
+    },
     /// This end cancelled the call.
     #[error("the call was cancelled")]
     Cancelled,
@@ -196,6 +206,7 @@ struct Details {
     message: String,
     offset: u64,
     bytes: Vec<u8>,
+    suspect: Suspect,
 }
 
 /// The cause of a [`ProtocolError`].
@@ -215,7 +226,8 @@ pub enum ProtocolErrorKind {
 impl ProtocolError {
     /// An error that says what the peer did. The connection adds the frame's offset and bytes.
     pub fn new(kind: ProtocolErrorKind, message: impl fmt::Display) -> Self {
-        Self(Box::new(Details { kind, message: message.to_string(), offset: 0, bytes: Vec::new() }))
+        let (message, suspect) = (message.to_string(), Suspect(None));
+        Self(Box::new(Details { kind, message, offset: 0, bytes: Vec::new(), suspect }))
     }
 
     /// Short for an error of kind [`Invalid`](ProtocolErrorKind::Invalid).
@@ -232,6 +244,12 @@ impl ProtocolError {
         let shown = if frame.payload().is_empty() { frame.header() } else { frame.payload() };
         self.0.offset = frame.offset();
         self.0.bytes = text::excerpt(shown);
+        self
+    }
+
+    /// Names the dialect that the frame seems to be in.
+    pub(crate) fn suspecting(mut self, dialect: Option<&'static str>) -> Self {
+        self.0.suspect = Suspect(dialect);
         self
     }
 
@@ -258,12 +276,12 @@ impl ProtocolError {
 
 impl fmt::Display for ProtocolError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { message, offset, bytes, .. } = &*self.0;
+        let Details { message, offset, bytes, suspect, .. } = &*self.0;
         Escaped(message).fmt(f)?;
         if bytes.is_empty() {
             Ok(())
         } else {
-            write!(f, ", in the frame at byte {offset}: {}", Shown(bytes))
+            write!(f, ", in the frame at byte {offset}: {}{suspect}", Shown(bytes))
         }
     }
 }

@@ -2,12 +2,14 @@ use bytes::{Buf, Bytes, BytesMut};
 
 use super::content_length::Block;
 use super::header::Measured;
-use super::{Extent, Frame, FrameError, FrameErrorKind, Framing, Shape, line};
+use super::{Extent, Frame, FrameError, FrameErrorKind, Framing, Shape, line, mark};
 
 /// Splits a byte stream into frames.
 ///
 /// Work is linear in the input however it is split, and a declared length allocates nothing until
 /// its bytes arrive. After an error the buffer is freed and the same error is returned for good.
+///
+/// A UTF-8 byte-order mark before the first frame is passed over, unless a frame could begin so.
 #[derive(Debug)]
 pub struct Decoder {
     framing: Framing,
@@ -22,6 +24,8 @@ pub struct Decoder {
     /// The stream position of the first unread byte.
     offset: u64,
     progress: Progress,
+    /// Whether a byte-order mark may come next.
+    is_at_start: bool,
     ended: bool,
     error: Option<FrameError>,
 }
@@ -45,6 +49,7 @@ impl Decoder {
             keep: 256 << 10,
             offset: 0,
             progress: Progress::default(),
+            is_at_start: true,
             ended: false,
             error: None,
         }
@@ -94,7 +99,7 @@ impl Decoder {
     #[inline]
     pub(crate) fn advance(&mut self) -> Result<bool, FrameError> {
         let rest = self.current.rest();
-        if !rest.is_empty() {
+        if !rest.is_empty() && !self.is_at_start {
             let is_last = self.ended && self.tail.is_empty();
             match self.progress.measure(&self.framing, rest, is_last) {
                 Ok(Some(extent)) if extent.end <= rest.len() => {
@@ -131,6 +136,9 @@ impl Decoder {
 
     /// Reads the bytes that follow the last returned frame with another framing.
     pub fn set_framing(&mut self, framing: Framing) {
+        // Text that follows a switch of protocol is another program's, and begins afresh.
+        let is_text = matches!(framing.shape, Shape::Lines { .. } | Shape::ContentLength);
+        self.is_at_start |= is_text && !framing.has_shape_of(&self.framing);
         self.framing = framing;
         self.progress = Progress::default();
     }
@@ -166,7 +174,7 @@ impl Decoder {
     fn advance_into_tail(&mut self) -> Result<bool, FrameError> {
         self.gather();
         self.shrink_if_oversized();
-        if self.tail.is_empty() {
+        if (self.is_at_start && !self.pass_mark()) || self.tail.is_empty() {
             return self.error.clone().map_or(Ok(false), Err);
         }
         match self.progress.measure(&self.framing, &self.tail, self.ended) {
@@ -182,6 +190,17 @@ impl Decoder {
             }
             Err(kind) => Err(self.fail(kind)),
         }
+    }
+
+    /// Whether the start is behind us.
+    #[cold]
+    fn pass_mark(&mut self) -> bool {
+        if let Some(length) = mark::measure(&self.framing, &self.tail).or(self.ended.then_some(0)) {
+            self.tail.advance(length);
+            self.offset += length as u64;
+            self.is_at_start = false;
+        }
+        !self.is_at_start
     }
 
     /// Puts every unread byte in `tail`, and lets go of the latest frame.

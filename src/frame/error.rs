@@ -2,7 +2,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt;
 
-use crate::text::{self, Hex, Shown};
+use crate::text::{self, Hex, Shown, Suspect};
 
 /// The stream broke its framing, so no later frame can be found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,11 +13,23 @@ struct Details {
     kind: FrameErrorKind,
     offset: u64,
     bytes: Vec<u8>,
+    suspect: Suspect,
 }
 
 impl FrameError {
     pub(super) fn new(kind: FrameErrorKind, offset: u64, bytes: &[u8]) -> Self {
-        Self(Box::new(Details { kind, offset, bytes: text::excerpt(bytes) }))
+        Self(Box::new(Details {
+            kind,
+            offset,
+            bytes: text::excerpt(bytes),
+            suspect: Suspect(None),
+        }))
+    }
+
+    /// Names the dialect that the bytes seem to be in.
+    pub(crate) fn suspecting(mut self, dialect: Option<&'static str>) -> Self {
+        self.0.suspect = Suspect(dialect);
+        self
     }
 
     /// What was wrong.
@@ -96,13 +108,16 @@ impl fmt::Display for FrameError {
             BadMagic { protocol, expected } => {
                 write!(
                     f,
-                    "expected a {protocol} frame ({}) at byte {at}, got {got}: ",
+                    "expected a {protocol} frame ({}) at byte {at}, got {got}",
                     Hex(expected)
                 )?;
+                if self.0.suspect.0.is_some() {
+                    return self.0.suspect.fmt(f);
+                }
                 return f.write_str(
                     match self.bytes().iter().all(|byte| matches!(byte, 9..=13 | 27 | 32..=126)) {
-                        true => "is the peer printing to its output?",
-                        false => "does the peer speak another dialect?",
+                        true => ": is the peer printing to its output?",
+                        false => ": does the peer speak another dialect?",
                     },
                 );
             }
@@ -122,7 +137,7 @@ impl fmt::Display for FrameError {
             }
             Truncated { held } => write!(f, "the stream ended {held} bytes into a frame"),
         }?;
-        write!(f, ", at byte {at}: {got}")
+        write!(f, ", at byte {at}: {got}{}", self.0.suspect)
     }
 }
 

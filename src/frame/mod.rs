@@ -19,6 +19,7 @@ mod decoder;
 mod error;
 mod header;
 mod line;
+pub(crate) mod mark;
 #[cfg(test)]
 mod tests;
 
@@ -97,6 +98,16 @@ impl Framing {
     /// The largest payload, inclusive.
     pub const fn max_frame(&self) -> usize {
         self.max_frame
+    }
+
+    /// Whether frames are delimited alike, whatever the limits. Fixed headers never are.
+    pub(crate) fn has_shape_of(&self, other: &Self) -> bool {
+        match (self.shape, other.shape) {
+            (Shape::Prefix(ours), Shape::Prefix(theirs)) => ours == theirs,
+            (Shape::Lines { .. }, Shape::Lines { .. })
+            | (Shape::ContentLength, Shape::ContentLength) => true,
+            _ => false,
+        }
     }
 
     /// Appends one frame to `out`.

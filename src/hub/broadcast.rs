@@ -104,7 +104,8 @@ impl Forms<'_> {
 
 impl Encode for Forms<'_> {
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
-        let Some(body) = self.get(writer.format()) else { return self.value.encode(writer) };
+        let body = self.get(writer.format()).filter(|body| writer.agrees_with(body));
+        let Some(body) = body else { return self.value.encode(writer) };
         writer.write_trusted(body.as_ref().map_err(Clone::clone)?.as_bytes());
         Ok(())
     }

@@ -134,3 +134,16 @@ fn tag_that_the_catalogue_lacks_is_an_unknown_method() {
     assert_eq!(message("nope"), "unsupported request (internal)");
     assert!(message("link").starts_with("bad parameters for `link`: missing field `name`"));
 }
+
+#[test]
+fn yerd_routes_untyped_requests_by_name_beside_the_catalogue() {
+    use yerd::*;
+    let router = UNTYPED_REQUESTS.iter().fold(Router::new(), |router, name| {
+        router.on(Method::<hailwire::Body, ()>::new(name), |_, _| Ok(()))
+    });
+    let router = router.on(REQUEST, |_, _| Ok(Response::Parked { paths: vec![] }));
+    let (client, _server) = connect(Yerd::new().with_strict(true), router);
+
+    assert_eq!(client.call("list_proxies", &()).unwrap().decode(), Ok(Response::Ok));
+    assert_eq!(client.call(REQUEST, &Request::ListParked), Ok(Response::Parked { paths: vec![] }));
+}

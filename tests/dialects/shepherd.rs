@@ -305,3 +305,25 @@ fn failures_go_out_under_codes_that_the_daemons_clients_know() {
         failure_line(Shepherd::new().with_unknown_codes(true), 1, &newer).contains("kite_tangled")
     );
 }
+
+#[test]
+fn events_that_the_daemon_sends_after_unsubscribed_are_dropped() {
+    let event = |percent| {
+        let payload = format!(r#"{{"type":"volume_changed","percent":{percent},"muted":false}}"#);
+        format!(r#"{{"api_version":1,"timestamp":"2031-03-04T05:06:07Z","payload":{payload}}}"#)
+    };
+    let reply = |id, tag| {
+        format!(r#"{{"request_id":{id},"api_version":1,"result":{{"ok":{{"type":"{tag}"}}}}}}"#)
+    };
+    let fresh = || {
+        let mut conn = client(Shepherd::new(), 1);
+        [false, true]
+            .into_iter()
+            .for_each(|subscribed| _ = conn.subscribe(subscribed, T0).unwrap());
+        settled(conn)
+    };
+    let stream = [event(1), reply(1, "unsubscribed"), event(2), reply(2, "subscribed"), event(3)];
+    let heard = hear(fresh, stream.join("\n").as_bytes());
+    let percents = heard.notifications().into_iter().map(|it| value(it.body())["percent"].clone());
+    assert_eq!((percents.collect::<Vec<_>>(), heard.fault()), (vec![1.into(), 3.into()], None));
+}

@@ -1,6 +1,7 @@
 use hailwire::codec::{CodecError, CodecErrorKind, Format, Raw};
 use hailwire::dialect::yerd::{
-    Error, ErrorCode, Job, JobProgress, JobState, PhpVersion, Request, Response, Yerd,
+    Error, ErrorCode, Job, JobProgress, JobState, PhpVersion, Request, Response, UNTYPED_REQUESTS,
+    Yerd,
 };
 use hailwire::frame::FrameErrorKind;
 use hailwire::{
@@ -162,6 +163,17 @@ fn request_outside_the_catalogue_closes_only_a_strict_server() {
         assert_eq!(strict.fault(), Some(Fault::Protocol(ProtocolErrorKind::Invalid)), "{payload}");
         assert_eq!(strict.output, b"");
         assert_eq!(text(hear(|| server(Yerd::new()), &frame(payload)).calls()[0].body()), payload);
+    }
+}
+
+#[test]
+fn strict_server_takes_the_daemons_untyped_requests() {
+    assert_eq!(UNTYPED_REQUESTS.len(), 59);
+    for name in UNTYPED_REQUESTS {
+        let payload = format!(r#"{{"type":"{name}","any":"field"}}"#);
+        let error = json_body(&payload).decode::<Request>().unwrap_err();
+        assert!(error.to_string().starts_with("unknown variant"), "{error}");
+        assert_eq!(hear(daemon, &frame(&payload)).calls()[0].method(), *name);
     }
 }
 

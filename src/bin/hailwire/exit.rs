@@ -136,6 +136,8 @@ impl From<CallError> for Exit {
         match error {
             CallError::Failed(failure) | CallError::Rejected(failure) => failure.into(),
             CallError::TimedOut(time) => Self::timeout("reply", time),
+            CallError::Unmatched { timeout, skipped, .. } => Self::timeout("reply", timeout)
+                .note(format_args!("this may have been meant as the reply: {skipped}")),
             CallError::Closed(reason) => reason.into(),
             CallError::NotSent(error) => error.into(),
             error => Self::broken(error),

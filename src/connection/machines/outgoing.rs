@@ -8,6 +8,7 @@ use core::time::Duration;
 
 use super::deadlines::Deadlines;
 use super::item_cost;
+use crate::codec::CodecError;
 use crate::connection::event::CallId;
 use crate::dialect::Matching;
 use crate::table::Table;
@@ -30,6 +31,8 @@ pub(crate) struct Pending {
     pub(crate) timeout: Duration,
     pub(crate) deadline: Instant,
     pub(crate) paced: bool,
+    /// What was wrong with a reply that seemed to be this call's.
+    pub(crate) fault: Option<Box<CodecError>>,
     /// The cost of the items that are received and not consumed.
     unread: i64,
     /// The cost of the items that are consumed and not credited.
@@ -115,8 +118,8 @@ impl OutgoingCalls {
     #[inline]
     pub(crate) fn insert(&mut self, id: CallId, timeout: Duration, paced: bool, deadline: Instant) {
         let wire = self.wire_id(id);
-        self.pending
-            .insert(wire, Pending { id, timeout, deadline, paced, unread: 0, uncredited: 0 });
+        let call = Pending { id, timeout, deadline, paced, fault: None, unread: 0, uncredited: 0 };
+        self.pending.insert(wire, call);
         self.deadlines.push(deadline, wire);
     }
 
@@ -132,6 +135,17 @@ impl OutgoingCalls {
     #[inline]
     fn remove_wire(&mut self, wire: u64) -> Option<Pending> {
         self.pending.remove(&wire).inspect(|call| self.withdraw_deadline(call.deadline, wire))
+    }
+
+    /// Has a call, if it is pending, expire with `fault` no later than `limit`.
+    pub(crate) fn doubt(&mut self, wire: u64, fault: CodecError, limit: Instant) {
+        let Some(call) = self.pending.get_mut(&wire) else { return };
+        call.fault = Some(Box::new(fault));
+        if limit < call.deadline {
+            let deadline = core::mem::replace(&mut call.deadline, limit);
+            self.withdraw_deadline(deadline, wire);
+            self.deadlines.push(limit, wire);
+        }
     }
 
     /// Ends every call, oldest first.

@@ -1,5 +1,6 @@
 //! Our calls and pings, from being sent until they end.
 
+use alloc::boxed::Box;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -7,10 +8,11 @@ use core::time::Duration;
 
 use super::base::{Base, Terms};
 use super::writer::Sender;
-use crate::codec::{Body, Encode};
+use crate::codec::{Body, CodecErrorKind, Encode};
 use crate::connection::batch::{Batch, Element};
 use crate::connection::config::CallOptions;
 use crate::connection::event::{CallId, Counters, Event};
+use crate::connection::machines::closing::GRACE;
 use crate::connection::machines::handshake::Held;
 use crate::connection::machines::outgoing::{OutgoingCalls, Pending, Unasked};
 use crate::dialect::{Cancellation, Id, Liveness, Matching, Outgoing};
@@ -25,6 +27,8 @@ pub(crate) struct Caller {
     round_trip: Option<Duration>,
     /// Whether a call has been refused for want of a slot, and is owed a `Writable`.
     is_awaited: bool,
+    /// The latest reply that named no call, and the first call that it cannot have been for.
+    unmatched: Option<Box<(ProtocolError, CallId)>>,
     made: u64,
     timed_out: u64,
     late_replies: u64,
@@ -34,6 +38,8 @@ pub(crate) struct Caller {
 pub(crate) enum Stray {
     /// It can be passed over.
     Harmless(ProtocolError),
+    /// It can be passed over, but may be all the reply that some call gets.
+    Unmatched(ProtocolError),
     /// The input cannot be trusted after it.
     Fatal(ProtocolError),
 }
@@ -46,6 +52,7 @@ impl Caller {
             ping: None,
             round_trip: None,
             is_awaited: false,
+            unmatched: None,
             made: 0,
             timed_out: 0,
             late_replies: 0,
@@ -197,10 +204,15 @@ impl Caller {
                 Stray::Fatal(ProtocolError::unexpected(message))
             })?,
             (_, Id::Number(wire)) => self.calls.remove_answered(*wire),
-            _ => return Err(stranger(result.err())),
+            _ => return Err(self.on_stranger(wire, result.err(), base.now)),
         };
         match call {
-            None => self.late_replies += 1,
+            None => match result {
+                Err(CallError::BadReply(error)) if error.kind() == CodecErrorKind::Malformed => {
+                    return Err(Stray::Harmless(error.into()));
+                }
+                _ => self.late_replies += 1,
+            },
             Some(call) if self.ping.is_some_and(|(id, _)| id == call.id) => {
                 self.on_pong(base, self.calls.wire_id(call.id));
             }
@@ -211,6 +223,32 @@ impl Caller {
             }
         }
         Ok(())
+    }
+
+    /// `"1"` is not our id 1, and may be another caller's. But unless the true reply follows in a
+    /// moment, it is all that the call will get.
+    #[cold]
+    fn on_stranger(&mut self, wire: &Id, error: Option<CallError>, now: Instant) -> Stray {
+        let detail = error.as_ref().map_or(String::new(), |error| format!(": {error}"));
+        let is_ping = |wire| self.ping.is_some_and(|(id, _)| self.calls.wire_id(id) == wire);
+        let misspelt = wire.misspelt().filter(|(wire, _)| !is_ping(*wire));
+        let skipped = match error {
+            Some(CallError::BadReply(error)) if error.kind() == CodecErrorKind::Malformed => {
+                error.into()
+            }
+            _ => ProtocolError::unexpected(format!(
+                "a reply has an id that no call of ours had{detail}"
+            )),
+        };
+        let Some((wire, fault)) = misspelt else { return Stray::Unmatched(skipped) };
+        self.calls.doubt(wire, fault.and(&detail), now + GRACE);
+        Stray::Harmless(skipped)
+    }
+
+    /// Keeps a [`Stray::Unmatched`] for the calls that are waiting, and gives it back.
+    pub(crate) fn remember(&mut self, skipped: ProtocolError) -> ProtocolError {
+        self.unmatched = Some(Box::new((skipped.clone(), self.calls.peek())));
+        skipped
     }
 
     /// The peer may see our deadline pass before our own timer fires. That is still our timeout.
@@ -258,8 +296,18 @@ impl Caller {
 
     pub(crate) fn expire(&mut self, base: &mut Base) {
         while let Some(call) = self.calls.pop_expired(base.now) {
+            if let Some(fault) = call.fault {
+                self.abandon(base, call.id, CallError::BadReply(*fault));
+                continue;
+            }
             self.timed_out += 1;
-            self.abandon(base, call.id, CallError::TimedOut(call.timeout));
+            let error = match self.unmatched.as_deref() {
+                Some((skipped, later)) if call.id < *later => {
+                    CallError::Unmatched { timeout: call.timeout, skipped: skipped.clone() }
+                }
+                _ => CallError::TimedOut(call.timeout),
+            };
+            self.abandon(base, call.id, error);
         }
     }
 
@@ -342,11 +390,4 @@ impl Caller {
     pub(crate) fn shrink_to_fit(&mut self) {
         self.calls.shrink_to_fit();
     }
-}
-
-#[cold]
-fn stranger(error: Option<CallError>) -> Stray {
-    let detail = error.map_or(String::new(), |error| format!(": {error}"));
-    let message = format!("a reply has an id that no call of ours had{detail}");
-    Stray::Harmless(ProtocolError::unexpected(message))
 }

@@ -5,7 +5,7 @@ use alloc::boxed::Box;
 use bytes::Bytes;
 
 use crate::connection::event::Counters;
-use crate::dialect::{Dialect, Incoming, Link, Setup};
+use crate::dialect::{Dialect, Incoming, Link, Rules, Setup};
 use crate::error::{CloseReason, ProtocolError};
 use crate::frame::{Decoder, FrameError, Framing};
 
@@ -97,15 +97,18 @@ impl Reader {
 impl Reader {
     /// Moves on to the next whole frame, if there is one.
     #[inline]
-    pub(crate) fn advance(&mut self) -> Result<bool, FrameError> {
-        self.decoder.advance()
+    pub(crate) fn advance(&mut self, rules: &Rules) -> Result<bool, FrameError> {
+        self.decoder.advance().map_err(|error| {
+            let suspect = rules.foreigner(error.bytes());
+            error.suspecting(suspect.filter(|_| self.frames == 0))
+        })
     }
 
     /// Has `dialect` read the frame. What it says is then to be [taken](Self::next_said).
     #[inline]
     pub(crate) fn decode(&mut self, dialect: &mut dyn Dialect) -> Result<(), ProtocolError> {
         self.frames += 1;
-        dialect.decode(self.decoder.current(), &mut self.link).map_err(|error| self.locate(error))
+        dialect.decode(self.decoder.current(), &mut self.link)
     }
 
     #[inline]
@@ -115,15 +118,16 @@ impl Reader {
 
     /// Adds the frame that is being read to `error`.
     #[cold]
-    pub(crate) fn locate(&self, error: ProtocolError) -> ProtocolError {
-        error.at(self.decoder.current())
+    pub(crate) fn locate(&self, error: ProtocolError, rules: &Rules) -> ProtocolError {
+        let frame = self.decoder.current();
+        error.at(frame).suspecting(rules.foreigner(frame.as_bytes()).filter(|_| self.frames == 1))
     }
 
     /// Passes over the frame that is being read.
     #[cold]
-    pub(crate) fn skip(&mut self, error: ProtocolError) -> ProtocolError {
+    pub(crate) fn skip(&mut self, error: ProtocolError, rules: &Rules) -> ProtocolError {
         self.skipped += 1;
-        self.locate(error)
+        self.locate(error, rules)
     }
 
     /// Lends the link with `id` on offer. The flag says whether that was taken.

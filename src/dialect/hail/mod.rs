@@ -9,6 +9,7 @@ use core::ops::RangeInclusive;
 use core::time::Duration;
 
 use self::wire::{Parts, kind};
+use super::nearly::Nearly;
 use super::{Cancellation, Dialect, Id, Link, Liveness, Outgoing, Rules, Side, Subscription};
 use crate::codec::{CodecError, Encode, Format, json};
 use crate::error::{ProtocolError, SendError};
@@ -140,7 +141,9 @@ impl Dialect for Hail {
             kind::REPLY => link.reply(id.into(), Ok(body(link))),
             kind::ERROR => match wire::read_failure(head, body(link)) {
                 Ok(failure) => link.reply(id.into(), Err(failure)),
-                Err(error) => link.bad_reply(id.into(), error),
+                Err(error) => {
+                    link.bad_reply(id.into(), Nearly(head).explain(error, Some(Nearly(head))));
+                }
             },
             kind::EVENT => link.notification(frame, wire::name(head, 0)?, body(link)),
             kind::ITEM => link.item(id, body(link)),

@@ -5,7 +5,9 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 
 use crate::codec::{Body, CodecError, Format, MAX_DEPTH, json};
 use crate::error::ProtocolError;
@@ -103,11 +105,21 @@ struct ErrorHead<'a> {
     code: Option<WireCode>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 #[serde(untagged)]
 enum WireCode {
     Number(i64),
     Name(String),
+}
+
+/// By hand, since a derived reader would bring in serde's whole generic value.
+impl<'de> Deserialize<'de> for WireCode {
+    fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
+        let token = <&RawValue>::deserialize(reader)?.get();
+        let name = |_| json::read(token.as_bytes(), 0).map(Self::Name);
+        let code = token.parse().map(Self::Number).or_else(name);
+        code.map_err(|_| D::Error::custom("`code` must be an integer or a string"))
+    }
 }
 
 /// Escaping makes text at most six times as long, so these fit a head whatever they hold.

@@ -84,15 +84,17 @@ pub(crate) fn hello(side: Side, body: Body) -> Hello {
 
 impl Message<'_> {
     pub(crate) fn answers(&self, call: u64) -> bool {
-        matches!(self, Self::Reply { id, .. } | Self::BadReply { id, .. } if id.number() == Some(call))
+        let (Self::Reply { id, .. } | Self::BadReply { id, .. }) = self else { return false };
+        id.number().or_else(|| Some(id.misspelt()?.0)) == Some(call)
     }
 
     /// The result, if this answer to `initialize` has one. If not, the handshake is over.
     pub(crate) fn into_welcome(self, link: &mut Link) -> Result<Option<Body>, ProtocolError> {
         let reason = match self {
-            Self::Reply { result: Ok(result), .. } if is_object(&result) => {
-                return Ok(Some(result));
-            }
+            Self::Reply { id, result: Ok(result) } if is_object(&result) => match id.misspelt() {
+                Some((_, fault)) => fault.to_string(),
+                None => return Ok(Some(result)),
+            },
             Self::Reply { result: Err(failure), .. } => {
                 link.refuse(failure.to_string());
                 return Ok(None);

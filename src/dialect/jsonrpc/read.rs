@@ -2,15 +2,17 @@
 
 use alloc::borrow::Cow;
 use alloc::format;
-use alloc::string::String;
+use alloc::string::{String, ToString};
 
 use super::envelope::{self, Envelope, Value};
 use super::{Profile, code, scan};
 use crate::codec::{Body, CodecError};
+use crate::dialect::nearly::Nearly;
 use crate::dialect::{Id, Link, Side};
 use crate::error::ProtocolError;
 use crate::failure::{Failure, FailureKind};
 use crate::frame::Frame;
+use crate::frame::mark::MARK;
 
 /// A message that a dialect may keep for itself, or [`deliver`](Self::deliver).
 pub(crate) enum Message<'a> {
@@ -44,7 +46,9 @@ impl Profile {
         mut take: impl FnMut(Message<'_>, &mut Link),
     ) {
         let max_batch = link.setup().max_batch;
-        match Value::read(frame.payload(), max_batch) {
+        // A writer that is opened for each message puts a mark before each.
+        let payload = frame.payload().strip_prefix(MARK).unwrap_or(frame.payload());
+        match Value::read(payload, max_batch) {
             Ok(Value::Object(envelope)) => self.object(&envelope, frame, link, &mut take),
             Ok(Value::Array(_) | Value::LongArray) if !self.batches => {
                 self.invalid("batches are not allowed here", link);
@@ -68,8 +72,43 @@ impl Profile {
             Ok(Value::Scalar) => self.invalid("a message must be an object", link),
             // A blank line says nothing, so nothing is lost with it.
             Err(_) if frame.as_bytes().trim_ascii().is_empty() => {}
-            Err(error) => self.stray(error.into(), parse_error(), link),
+            Err(error) => {
+                if let Some(reply) = self.garbled(Nearly(payload), error, link) {
+                    take(reply, link);
+                }
+            }
         }
+    }
+
+    /// Somebody may be waiting on a frame that is not JSON. Where it is plain who, they are told.
+    #[cold]
+    fn garbled(
+        &self,
+        text: Nearly<'_>,
+        error: CodecError,
+        link: &mut Link,
+    ) -> Option<Message<'static>> {
+        let error = text.explain(error, text.get("error"));
+        let has = |name| text.get(name).is_some();
+        let id =
+            text.get("id").and_then(Nearly::id).filter(|_| has("jsonrpc") || !self.needs_version);
+        if has("method") {
+            match id {
+                None => self.stray(error.into(), parse_error(), link),
+                Some(id) => {
+                    link.reject(id, parse_error().with_data(&*error.to_string()));
+                    link.skip(error.into());
+                }
+            }
+        } else if let Some(id) = id.filter(|_| has("result") || has("error")) {
+            return Some(Message::BadReply { id, error });
+        } else if text.mentions("\"result\"") || text.mentions("\"error\"") {
+            link.bad_reply(Id::None, error);
+            self.answer_stray(parse_error(), link);
+        } else {
+            self.stray(error.into(), parse_error(), link);
+        }
+        None
     }
 
     #[inline]
@@ -110,7 +149,7 @@ impl Profile {
         match self.outcome(envelope, frame, link) {
             Ok(result) => take(Message::Reply { id, result }, link),
             Err(reason) => {
-                take(Message::BadReply { id, error: CodecError::mismatch(reason) }, link)
+                take(Message::BadReply { id, error: bad_outcome(reason, envelope.error) }, link)
             }
         }
     }
@@ -175,10 +214,21 @@ impl Profile {
     #[cold]
     fn stray(&self, error: ProtocolError, answer: Failure, link: &mut Link) {
         link.skip(error);
+        self.answer_stray(answer, link);
+    }
+
+    fn answer_stray(&self, answer: Failure, link: &mut Link) {
         if self.null_ids && link.setup().side == Side::Server {
             link.reject(Id::None, answer);
         }
     }
+}
+
+/// Whatever is wrong with a reply, its caller wants to know what its error says.
+#[cold]
+fn bad_outcome(reason: &str, error: Option<&str>) -> CodecError {
+    let error = error.map(|error| Nearly(error.as_bytes()));
+    Nearly::default().explain(CodecError::mismatch(reason), error)
 }
 
 fn not_a_message(reason: &str) -> ProtocolError {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::Timestamp;
-use crate::codec::{CodecError, Encode, json};
+use crate::codec::{CodecError, Encode, Lossy, json};
 use crate::dialect::tagged::error::Coded;
 use crate::dialect::{Id, tagged};
 
@@ -102,12 +102,12 @@ type Written = Result<(), CodecError>;
 
 pub(super) fn write_request(id: u64, tag: &str, body: &dyn Encode, out: &mut Vec<u8>) -> Written {
     begin(id, br#""command":"#, out)?;
-    tagged::write(tag, body, out).map(|()| out.push(b'}'))
+    tagged::write(tag, &Lossy(body), out).map(|()| out.push(b'}'))
 }
 
 pub(super) fn write_ok(id: &Id, tag: &str, body: &dyn Encode, out: &mut Vec<u8>) -> Written {
     begin(id.number().unwrap_or(0), br#""result":{"ok":"#, out)?;
-    tagged::write(tag, body, out).map(|()| out.extend_from_slice(b"}}"))
+    tagged::write(tag, &Lossy(body), out).map(|()| out.extend_from_slice(b"}}"))
 }
 
 pub(super) fn write_err(id: &Id, error: &Coded<'_>, out: &mut Vec<u8>) -> Written {
@@ -124,7 +124,7 @@ pub(super) fn write_event(
     out.extend_from_slice(br#"{"api_version":1,"timestamp":"#);
     json::write(&at, out)?;
     out.extend_from_slice(br#","payload":"#);
-    tagged::write(tag, body, out).map(|()| out.push(b'}'))
+    tagged::write(tag, &Lossy(body), out).map(|()| out.push(b'}'))
 }
 
 fn begin(id: u64, member: &[u8], out: &mut Vec<u8>) -> Written {

@@ -17,9 +17,10 @@ pub use self::error::{Error, ErrorCode};
 pub use self::messages::{Command, Event, Reply};
 pub use self::objects::*;
 pub use self::scalars::{Timestamp, Uuid};
+use super::nearly::Nearly;
 pub use super::tagged::value::Json;
 use super::{
-    Dialect, Hello, Link, Liveness, Matching, Outgoing, Rules, Side, Subscription, tagged,
+    Dialect, Hello, Id, Link, Liveness, Matching, Outgoing, Rules, Side, Subscription, tagged,
 };
 use crate::codec::{Body, CodecError, Format, json};
 use crate::error::{ProtocolError, SendError};
@@ -41,6 +42,8 @@ pub struct Shepherd {
     check_command: Option<tagged::Check>,
     unknown_codes: bool,
     client_id: Uuid,
+    /// Whether the server has said `unsubscribed`. The real daemon goes on sending events after it.
+    has_left: bool,
 }
 
 impl Shepherd {
@@ -69,7 +72,7 @@ impl Shepherd {
     /// By default the application is given it, and can answer with an error.
     #[must_use]
     pub fn with_strict(mut self, strict: bool) -> Self {
-        self.check_command = strict.then_some(|body| body.decode::<Command>().map(drop));
+        self.check_command = strict.then_some(|_, body| body.decode::<Command>().map(drop));
         self
     }
 
@@ -91,39 +94,67 @@ impl Shepherd {
         let (id, command) = (request.request_id.into(), request.command.get().as_bytes());
         let tag = tagged::read_tag(command, max_depth)?;
         let body = link.body(frame, Format::Json, command);
-        self.check_command.map_or(Ok(()), |check| check(&body))?;
+        self.check_command.map_or(Ok(()), |check| check(&tag, &body))?;
         match &*tag {
             "ping" => link.ping(id),
             method => link.call(frame, id, method, body),
         }
         Ok(())
     }
+
+    fn read_from_server(
+        &mut self,
+        frame: &Frame,
+        line: &[u8],
+        link: &mut Link,
+    ) -> Result<(), CodecError> {
+        match envelope::Reply::id_in(line) {
+            Ok(None) if self.has_left => {}
+            Ok(None) => read_event(frame, line, link)?,
+            Ok(Some(id)) => match self.read_result(frame, line, link) {
+                Ok(result) => link.reply(id.into(), result),
+                Err(error) => refuse_reply(id.into(), Nearly(line), error, link),
+            },
+            Err(error) => read_garbled(Nearly(line), error, link)?,
+        }
+        Ok(())
+    }
+
+    fn read_result(
+        &mut self,
+        frame: &Frame,
+        line: &[u8],
+        link: &Link,
+    ) -> Result<Result<Body, Failure>, CodecError> {
+        let max_depth = link.setup().max_depth;
+        let body = |json: &str| link.body(frame, Format::Json, json.as_bytes());
+        let ok = match json::read::<envelope::Reply<'_>>(line, max_depth)?.outcome()? {
+            Outcome::Ok(ok) => ok.get(),
+            Outcome::Err(err) => return error::read(&body(err.get())).map(Err),
+        };
+        match &*tagged::read_tag(ok.as_bytes(), max_depth)? {
+            "subscribed" => self.has_left = false,
+            "unsubscribed" => self.has_left = true,
+            _ => {}
+        }
+        Ok(Ok(body(ok)))
+    }
 }
 
-fn read_from_server(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), CodecError> {
-    let Some(id) = envelope::Reply::id_in(line)? else {
-        return read_event(frame, line, link);
-    };
-    match read_result(frame, line, link) {
-        Ok(result) => link.reply(id.into(), result),
-        Err(error) => link.bad_reply(id.into(), error),
+/// A line that has no readable id may still be a reply.
+#[cold]
+fn read_garbled(line: Nearly<'_>, error: CodecError, link: &mut Link) -> Result<(), CodecError> {
+    match line.get("request_id").and_then(Nearly::id).filter(|_| line.get("result").is_some()) {
+        Some(id) => refuse_reply(id, line, error, link),
+        None if line.mentions("\"result\"") => refuse_reply(Id::None, line, error, link),
+        None => return Err(error),
     }
     Ok(())
 }
 
-fn read_result(
-    frame: &Frame,
-    line: &[u8],
-    link: &Link,
-) -> Result<Result<Body, Failure>, CodecError> {
-    let max_depth = link.setup().max_depth;
-    let body = |json: &str| link.body(frame, Format::Json, json.as_bytes());
-    match json::read::<envelope::Reply<'_>>(line, max_depth)?.outcome()? {
-        Outcome::Ok(ok) => {
-            tagged::read_tag(ok.get().as_bytes(), max_depth).map(|_| Ok(body(ok.get())))
-        }
-        Outcome::Err(err) => error::read(&body(err.get())).map(Err),
-    }
+fn refuse_reply(id: Id, line: Nearly<'_>, reason: CodecError, link: &mut Link) {
+    let error = line.get("result").and_then(|result| result.get("err"));
+    link.bad_reply(id, line.explain(reason, error));
 }
 
 fn read_event(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), CodecError> {
@@ -173,7 +204,7 @@ impl Dialect for Shepherd {
         let Some(line) = tagged::trim(frame.payload()) else { return Ok(()) };
         match link.setup().side {
             Side::Server => self.read_request(frame, line, link),
-            Side::Client => read_from_server(frame, line, link),
+            Side::Client => self.read_from_server(frame, line, link),
         }
         .unwrap_or_else(|error| link.skip(error.into()));
         Ok(())

@@ -11,6 +11,7 @@ use crate::codec::{Body, Raw, json};
 use crate::dialect::jsonrpc::envelope::{self, Envelope, Value};
 use crate::dialect::jsonrpc::profile::HANDLER_FAILED;
 use crate::dialect::jsonrpc::{Member, Message, Profile, read, scan};
+use crate::dialect::nearly::Nearly;
 use crate::dialect::{Id, Link, Outgoing};
 use crate::error::{ProtocolError, SendError};
 use crate::failure::{Failure, FailureKind};
@@ -71,7 +72,8 @@ fn as_upstream(failure: &Failure) -> Option<Failure> {
 }
 
 pub(super) fn read_as_client(frame: &Frame, link: &mut Link) -> Result<(), ProtocolError> {
-    json::check(frame.payload(), link.setup().max_depth)?;
+    json::check(frame.payload(), link.setup().max_depth)
+        .or_else(|error| Nearly(frame.payload()).has_bare_nan().then_some(()).ok_or(error))?;
     PROFILE.read(frame, link, |message, link| match message {
         Message::Call { .. } | Message::Notification { .. } => {
             link.skip(ProtocolError::unexpected("a sqry daemon sends nothing but replies"));
@@ -112,7 +114,8 @@ pub(super) fn read_as_server(frame: &Frame, link: &mut Link) -> Result<(), Proto
 
 /// What serde_json said, which is what upstream quotes.
 pub(super) fn decoder_text(error: &impl ToString) -> String {
-    error.to_string().trim_start_matches("bad JSON: ").into()
+    let text = error.to_string();
+    text.strip_prefix("bad JSON: ").unwrap_or(&text).into()
 }
 
 fn request(envelope: &Envelope<'_>, frame: &Frame, link: &mut Link) {

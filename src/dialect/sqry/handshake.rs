@@ -148,7 +148,10 @@ fn read_like_upstream<T: DeserializeOwned>(payload: &[u8]) -> Result<T, String> 
     let is_sorted = payload.len() <= sorted::WORTH_SORTING
         && sorted::write(&Raw(payload), 0, &mut sorted).is_ok();
     json::read(if is_sorted { &sorted } else { payload }, super::MAX_DEPTH).map_err(|error| {
-        let text = error.to_string();
-        text.rsplit_once(" at line ").map_or(&*text, |(text, _)| text).into()
+        const PLACE: &[u8] = b" at line ";
+        let mut text = error.to_string();
+        let place = text.as_bytes().windows(PLACE.len()).rposition(|it| it == PLACE);
+        text.truncate(place.unwrap_or(text.len()));
+        text
     })
 }

@@ -1,4 +1,5 @@
-//! The typed methods, and what surrounds every call and result. Fields are in the wire's order.
+//! The methods that build a graph, and what surrounds every call and result. Fields are in the
+//! wire's order.
 
 use alloc::string::String;
 use alloc::vec::Vec;

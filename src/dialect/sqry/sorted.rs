@@ -4,7 +4,7 @@ use alloc::borrow::Cow;
 use alloc::vec::Vec;
 
 use super::MAX_DEPTH;
-use crate::codec::{CodecError, Encode, Format, json};
+use crate::codec::{CodecError, Encode, Format, Lossy, json};
 use crate::dialect::jsonrpc::scan::{self, Scanner};
 
 /// Sorting takes many times the memory of the text, so a peer's is sorted only up to this size.
@@ -77,7 +77,7 @@ pub(super) fn write(
     out: &mut Vec<u8>,
 ) -> Result<(), CodecError> {
     let mut unsorted = Vec::new();
-    Format::Json.encode_unchecked(body, &mut unsorted)?;
+    Format::Json.encode_unchecked(&Lossy(body), &mut unsorted)?;
     // Upstream closes the connection on what fails this check, and it bounds the recursion here.
     json::check(&unsorted, MAX_DEPTH - enclosing)?;
     scan::payload(&unsorted, Node::read)?.write(out)

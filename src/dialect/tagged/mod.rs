@@ -15,10 +15,10 @@ use serde::de::{Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use crate::codec::{CodecError, Encode, Format, json};
 
-/// Checks a body against a catalogue. Behind a pointer, the catalogue is linked only into programs
-/// that ask for it.
+/// Checks a tag and its body against a catalogue. Behind a pointer, the catalogue is linked only into
+/// programs that ask for it.
 #[cfg(any(feature = "yerd", feature = "shepherd"))]
-pub(crate) type Check = fn(&crate::Body) -> Result<(), CodecError>;
+pub(crate) type Check = fn(&str, &crate::Body) -> Result<(), CodecError>;
 
 /// The tag of a received body, which is also checked to be JSON.
 pub(crate) fn read_tag(body: &[u8], max_depth: u16) -> Result<Cow<'_, str>, CodecError> {
@@ -76,12 +76,15 @@ fn leading_tag(members: &[u8]) -> Option<&str> {
     str::from_utf8(tag).ok().filter(|_| end.starts_with(b"\""))
 }
 
-/// The text of a line without its padding, unless it is blank.
+/// The text of a line without its padding or a byte-order mark, unless it is blank.
 #[cfg(any(feature = "shepherd", feature = "ndjson"))]
 pub(crate) fn trim(line: &[u8]) -> Option<&[u8]> {
     // What is not UTF-8 is left for the JSON reader to report.
-    Some(str::from_utf8(line).map_or(line, |text| text.trim().as_bytes()))
-        .filter(|line| !line.is_empty())
+    Some(
+        str::from_utf8(line)
+            .map_or(line, |text| text.trim_start_matches('\u{feff}').trim().as_bytes()),
+    )
+    .filter(|line| !line.is_empty())
 }
 
 /// For a member whose `null` is not the same as its absence.

@@ -19,6 +19,7 @@ mod job;
 mod objects;
 mod request;
 mod response;
+mod untyped;
 
 use alloc::vec::Vec;
 
@@ -27,14 +28,17 @@ pub use self::job::{Job, JobProgress, JobState};
 pub use self::objects::*;
 pub use self::request::Request;
 pub use self::response::Response;
+pub use self::untyped::UNTYPED_REQUESTS;
+use super::nearly::Nearly;
 pub use super::tagged::value::Json;
 use super::{Dialect, Id, Link, Liveness, Matching, Outgoing, Rules, Side, tagged};
-use crate::codec::{CodecError, CodecErrorKind, Format, json};
+use crate::codec::{CodecError, CodecErrorKind, Format, Lossy, json};
 use crate::error::{ProtocolError, SendError};
 use crate::frame::{ByteOrder, Frame, Framing};
 use crate::method::Method;
 
-/// Any request of the catalogue. As a route, it takes those that no other route does.
+/// Any request of the catalogue. As a route, it takes those that no other route does, and fails
+/// on the [`UNTYPED_REQUESTS`].
 pub const REQUEST: Method<Request, Response, Error> = Method::any();
 
 /// The `yerd` dialect, for either end.
@@ -50,11 +54,15 @@ impl Yerd {
         Self::default()
     }
 
-    /// Makes a server close, with no reply, at a request that is not a [`Request`], as the daemon
-    /// does. By default the application is given it, and can answer with an error.
+    /// Makes a server close, with no reply, at a request that is neither a [`Request`] nor one of
+    /// the [`UNTYPED_REQUESTS`], as the daemon does. By default the application is given it, and
+    /// can answer with an error.
     #[must_use]
     pub fn with_strict(mut self, strict: bool) -> Self {
-        self.check_request = strict.then_some(|body| body.decode::<Request>().map(drop));
+        self.check_request = strict.then_some(|tag, body| match UNTYPED_REQUESTS.contains(&tag) {
+            true => Ok(()),
+            false => body.decode::<Request>().map(drop),
+        });
         self
     }
 
@@ -69,7 +77,7 @@ impl Yerd {
     fn read_request(&self, frame: &Frame, link: &mut Link) -> Result<(), CodecError> {
         let tag = tagged::read_tag(frame.payload(), link.setup().max_depth)?;
         let body = link.body(frame, Format::Json, frame.payload());
-        self.check_request.map_or(Ok(()), |check| check(&body))?;
+        self.check_request.map_or(Ok(()), |check| check(&tag, &body))?;
         match &*tag {
             "ping" => link.ping(Id::None),
             method => link.call(frame, Id::None, method, body),
@@ -103,24 +111,27 @@ impl Dialect for Yerd {
         if link.setup().side == Side::Server {
             return Ok(self.read_request(frame, link)?);
         }
-        match read_reply(frame, link) {
-            // Sound JSON is still a reply, and takes its place in the order. Anything else may not
-            // be one, and going on could give every later reply to the wrong call.
-            Err(error) if error.kind() == CodecErrorKind::Mismatch => {
-                json::check(frame.payload(), link.setup().max_depth)?;
-                link.bad_reply(Id::None, error);
-                Ok(())
-            }
-            outcome => Ok(outcome?),
+        let Err(error) = read_reply(frame, link) else { return Ok(()) };
+        // Sound JSON is still a reply, and takes its place in the order. So is a message with a
+        // NaN. Anything else may not be one, and going on could give later replies to wrong calls.
+        let text = Nearly(frame.payload());
+        let tag = text.get("type");
+        match error.kind() {
+            _ if tag.is_some() && text.has_bare_nan() => {}
+            CodecErrorKind::Mismatch => json::check(text.0, link.setup().max_depth)?,
+            _ => return Err(error.into()),
         }
+        let is_error = tag.is_some_and(|tag| tag.0 == br#""error""#);
+        link.bad_reply(Id::None, text.explain(error, is_error.then_some(text)));
+        Ok(())
     }
 
     fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
         match message {
-            Outgoing::Call { method, body, .. } => tagged::write(method, body, out)?,
+            Outgoing::Call { method, body, .. } => tagged::write(method, &Lossy(body), out)?,
             Outgoing::Reply { body, .. } => {
                 let start = out.len();
-                Format::Json.encode(body, out)?;
+                Format::Json.encode(&Lossy(body), out)?;
                 let is_nothing = out.get(start..) == Some(b"null");
                 tagged::insert(if is_nothing { "ok" } else { "" }, start, out)?;
             }

@@ -7,15 +7,14 @@ use crate::dialect::jsonrpc::JsonRpc;
 use crate::dialect::ndjson::Ndjson;
 use crate::dialect::shepherd::Shepherd;
 use crate::dialect::yerd::Yerd;
-use crate::dialect::{Dialect, Id, Incoming, Link};
+use crate::dialect::{Dialect, Id, Incoming, Link, tagged};
 use crate::dynamic::{DialectName, Json};
 use crate::error::ProtocolError;
 use crate::frame::Frame;
 
 /// The payload as JSON. Some peers pad a line with white space that is not JSON's.
 pub(super) fn message(frame: &Frame) -> Result<Json, ProtocolError> {
-    let payload = frame.payload();
-    Ok(Json::read(str::from_utf8(payload).map_or(payload, |text| text.trim().as_bytes()))?)
+    Ok(Json::read(tagged::trim(frame.payload()).unwrap_or_default())?)
 }
 
 pub(super) fn read(dialect: DialectName, frame: &Frame, message: Json, link: &mut Link) -> Reading {

@@ -132,7 +132,7 @@ impl<T> Dispatch<T> {
 
     #[inline(always)]
     fn sort(&mut self, conn: &Connection, mut event: Event) -> Option<Next> {
-        use CallError::{Cancelled, NotSent, TimedOut};
+        use CallError::{Cancelled, NotSent, TimedOut, Unmatched};
         match event {
             Event::Call(call) => return Some(Next::Arrived(Request::Call(call))),
             Event::Notification(notification) => {
@@ -145,7 +145,10 @@ impl<T> Dispatch<T> {
                 return None;
             }
             // These are this end's own doing, so they have no place in the peer's order.
-            Event::Reply { id, result: Err(Cancelled | NotSent(_) | TimedOut(_)) } => {
+            Event::Reply {
+                id,
+                result: Err(Cancelled | NotSent(_) | TimedOut(_) | Unmatched { .. }),
+            } => {
                 self.drop_answers(id);
             }
             // Nobody reads these, and no window bounds them.

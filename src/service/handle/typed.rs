@@ -17,6 +17,7 @@ pub(super) fn typed_error<E: MethodError>(error: CallError) -> CallError<E> {
             E::from_failure(failure).map_or_else(CallError::Rejected, CallError::Failed)
         }
         CallError::TimedOut(timeout) => CallError::TimedOut(timeout),
+        CallError::Unmatched { timeout, skipped } => CallError::Unmatched { timeout, skipped },
         CallError::Cancelled => CallError::Cancelled,
         CallError::Closed(reason) => CallError::Closed(reason),
         CallError::NotSent(error) => CallError::NotSent(error),
