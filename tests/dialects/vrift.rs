@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use hailwire::codec::{CodecErrorKind, Format};
-use hailwire::dialect::vrift::{Error, ErrorKind, Request, Response, Vrift};
+use hailwire::dialect::vrift::{Error, ErrorKind, Request, Response, VnodeEntry, Vrift};
 use hailwire::frame::FrameErrorKind;
 use hailwire::{
     Body, CloseReason, Config, Connection, Event, Failure, FailureKind, MethodError,
@@ -319,4 +319,22 @@ fn failure_without_a_known_code_goes_out_by_its_kind() {
         conn.fail(call, &failure, T0).unwrap();
         assert_eq!(conn.output(), frame(RESPONSE, 1, &archive(&Response::Error(error))));
     }
+}
+
+#[test]
+fn hash_may_be_given_in_hex() {
+    let get = |hash: &str| json_body(&format!(r#"{{"CasGet":{{"hash":"{hash}"}}}}"#)).decode();
+    assert_eq!(
+        get(&"a0Ff".repeat(16)),
+        Ok(Request::CasGet { hash: [[0xa0, 0xff]; 16].concat().try_into().unwrap() })
+    );
+    for wrong in ["a0".repeat(31), "a0".repeat(33), "+1".repeat(32), "é".repeat(32)] {
+        assert_eq!(get(&wrong).unwrap_err().to_string(), "a hash is 64 hex digits, or 32 numbers");
+    }
+
+    let hash = "07".repeat(32);
+    let entry = format!(r#"{{"content_hash":"{hash}","size":0,"mtime":0,"mode":0,"flags":0}}"#);
+    let ack = json_body(&format!(r#"{{"ManifestAck":{{"entry":{entry}}}}}"#)).decode();
+    let entry = Some(VnodeEntry { content_hash: [7; 32], ..VnodeEntry::default() });
+    assert_eq!(ack, Ok(Response::ManifestAck { entry }));
 }

@@ -1,9 +1,12 @@
 //! Reading a message from its serde form. A derived reader for each of the many variants would be a
 //! thirtieth of the WebAssembly module.
 
+use alloc::vec::Vec;
+
 use serde::de::value::Error;
 use serde::de::{DeserializeOwned, Error as _};
 
+use crate::codec::CodecError;
 use crate::codec::tree::Tree;
 
 /// The name and the content of `"Name"` or `{"Name":content}`.
@@ -16,6 +19,30 @@ pub(super) fn variant(message: &Tree) -> Result<(&str, &Tree), Error> {
         name => name.as_str().map(|name| (name, &Tree::Null)),
     };
     parts.ok_or_else(|| Error::custom(r#"expected "Name", or {"Name":{fields}}"#))
+}
+
+/// Turns each hash that is given in hex, as people and `b3sum` write it, into its 32 numbers.
+pub(super) fn expand_hashes(message: &mut Tree) -> Result<(), CodecError> {
+    let Tree::Map(members) = message else { return Ok(()) };
+    for (name, value) in members {
+        match (name.as_str(), value.as_str()) {
+            (Some("hash" | "content_hash"), Some(hex)) => {
+                let wrong = || CodecError::mismatch("a hash is 64 hex digits, or 32 numbers");
+                *value = Tree::Array(bytes_of(hex).ok_or_else(wrong)?);
+            }
+            _ => expand_hashes(value)?,
+        }
+    }
+    Ok(())
+}
+
+fn bytes_of(hex: &str) -> Option<Vec<Tree>> {
+    let digit = |at| char::from(*hex.as_bytes().get(at)?).to_digit(16).filter(|_| hex.len() == 64);
+    let mut bytes = Vec::new();
+    for at in 0..32 {
+        bytes.push(Tree::Unsigned((digit(2 * at)? << 4 | digit(2 * at + 1)?).into()));
+    }
+    Some(bytes)
 }
 
 /// A variant's content, in which every member is one of its fields.

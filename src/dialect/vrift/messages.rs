@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::fields::{self, Fields, read_variant};
 use super::{Error, archive};
 use crate::codec::tree::Tree;
-use crate::codec::{Body, CodecError, Decode, Encode, Format, Writer};
+use crate::codec::{Body, CodecError, Decode, Encode, Format, Writer, json};
 
 /// Declares a message enum that is an archive in `Format::Custom`, and serde's in other formats.
 ///
@@ -67,10 +67,13 @@ macro_rules! messages {
                     $twin::serialize(this, to)
                 }
 
-                match writer.format() {
-                    Format::Custom => writer.write_raw(&archive::write(self)?),
-                    _ => Serde(self).encode(writer),
+                if writer.format() == Format::Custom {
+                    return writer.write_raw(&archive::write(self)?);
                 }
+                // Other formats go by way of JSON, since a writer for each is a lot of code.
+                let mut text = Vec::new();
+                json::write(&Serde(self), &mut text)?;
+                Body::new(Format::Json, text).encode(writer)
             }
         }
 
@@ -78,7 +81,11 @@ macro_rules! messages {
             fn decode(body: &Body) -> Result<Self, CodecError> {
                 match body.format() {
                     Format::Custom => archive::read(body.as_bytes()),
-                    _ => Self::from_tree(&body.decode()?).map_err(CodecError::mismatch),
+                    _ => {
+                        let mut message = body.decode()?;
+                        fields::expand_hashes(&mut message)?;
+                        Self::from_tree(&message).map_err(CodecError::mismatch)
+                    }
                 }
             }
         }
@@ -86,7 +93,8 @@ macro_rules! messages {
 }
 
 messages! {
-    /// What a client asks. In JSON it is `{"Name":{fields}}`, or `"Name"` if it has no fields.
+    /// What a client asks. In JSON it is `{"Name":{fields}}`, or `"Name"` if it has no fields. A hash is
+    /// written as 32 numbers, and is also read as 64 hex digits.
     Request, "Request", RequestTwin {
         /// Compares versions. The connection answers it.
         Handshake {
