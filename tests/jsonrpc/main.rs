@@ -16,5 +16,6 @@ mod real_peers;
 mod script;
 mod specification;
 mod sqry;
+mod sqry_methods;
 mod sqry_shims;
 mod sqry_vectors;

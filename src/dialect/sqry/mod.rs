@@ -3,18 +3,22 @@
 mod calls;
 mod greetings;
 mod handshake;
+mod management;
 mod methods;
 mod shims;
 mod sorted;
+mod status;
 
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::fmt::Debug;
 
 pub use self::greetings::{
     DaemonHello, DaemonHelloResponse, LogicalWorkspace, ShimProtocol, ShimRegister,
     ShimRegisterAck, SourceRootBinding,
+};
+pub use self::management::{
+    RESET, ResetParams, ResetResult, STOP, StopResult, UNLOAD, UnloadParams, UnloadResult,
 };
 pub use self::methods::{
     CANCEL_REBUILD, CancelRebuildParams, CancelRebuildResult, LOAD, LoadParams, LoadResult,
@@ -22,6 +26,10 @@ pub use self::methods::{
     ResponseMeta, RootMode, WorkspaceState,
 };
 use self::shims::{Inner, Registry};
+pub use self::status::{
+    ACTIVE_ARTIFACTS, ActiveArtifactsResult, EpochTime, Memory, STATUS, SourceRootStatus,
+    StatusResult, WORKSPACE_STATUS, Workspace, WorkspaceStatusParams, WorkspaceStatusResult,
+};
 use super::{Dialect, Link, Matching, Outgoing, Rules, Side};
 use crate::codec::Format;
 use crate::error::{ProtocolError, SendError};
@@ -105,7 +113,7 @@ impl Sqry {
     pub fn with_inner(
         mut self,
         protocol: ShimProtocol,
-        dialect: impl Dialect + Clone + Debug + Sync,
+        dialect: impl Dialect + Clone + Sync,
     ) -> Self {
         *self.inner(protocol) = Some(Box::new(dialect));
         self

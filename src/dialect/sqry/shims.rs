@@ -4,17 +4,17 @@ use alloc::boxed::Box;
 use alloc::format;
 use alloc::string::String;
 use alloc::sync::Arc;
-use core::fmt::Debug;
+use core::fmt;
 use core::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::dialect::Dialect;
+use crate::dialect::{Dialect, Side};
 
 /// A dialect that leaves [`Sqry`](super::Sqry) as cloneable and shareable as it is without one.
-pub(super) trait Inner: Dialect + Debug + Sync {
+pub(super) trait Inner: Dialect + Sync {
     fn boxed(&self) -> Box<dyn Inner>;
 }
 
-impl<D: Dialect + Clone + Debug + Sync> Inner for D {
+impl<D: Dialect + Clone + Sync> Inner for D {
     fn boxed(&self) -> Box<dyn Inner> {
         Box::new(self.clone())
     }
@@ -23,6 +23,13 @@ impl<D: Dialect + Clone + Debug + Sync> Inner for D {
 impl Clone for Box<dyn Inner> {
     fn clone(&self) -> Self {
         (**self).boxed()
+    }
+}
+
+/// Only the name. In the trait's table, each dialect's own `Debug` would be linked into every program.
+impl fmt::Debug for dyn Inner {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.rules(Side::Server).name)
     }
 }
 
