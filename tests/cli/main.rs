@@ -4,6 +4,7 @@
 
 mod call;
 mod capture;
+mod hints;
 mod real_servers;
 mod serve;
 mod simulate;

@@ -11,7 +11,7 @@ use crate::address::Target;
 use crate::args::Call;
 use crate::child::Child;
 use crate::exit::{Exit, Outcome, Status, why_unsendable};
-use crate::{input, terminal};
+use crate::{hints, input, terminal};
 
 pub fn run(dialect: Option<DialectName>, args: Call) -> Outcome {
     call(dialect.unwrap_or_default(), &args).map_err(|exit| {
@@ -52,14 +52,16 @@ fn call(name: DialectName, args: &Call) -> Outcome {
             terminal::warning(format_args!("passed over a frame: {error}"));
         }
     });
+    let talk = |peer: &Peer| {
+        talk(peer, &rules, &params, args)
+            .map_err(|exit| hints::explain(exit, name, &args.method, &params))
+    };
     match &args.address {
-        Target::Socket(address) => {
-            talk(&blocking::connect(address, endpoint)?, &rules, &params, args)
-        }
+        Target::Socket(address) => talk(&blocking::connect(address, endpoint)?),
         Target::Exec(program, words) => {
             let (mut child, output, input) = Child::start(program, words)?;
             let peer = blocking::client(Stream::split(output, input), endpoint)?;
-            match talk(&peer, &rules, &params, args) {
+            match talk(&peer) {
                 Err(exit) if exit.status == Status::Timeout => Err(exit),
                 outcome => match (outcome, child.wait().filter(|status| !status.success())) {
                     (Err(mut exit), Some(status)) if exit.status == Status::Connection => {

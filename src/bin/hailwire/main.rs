@@ -9,6 +9,7 @@ mod child;
 mod decode;
 mod encode;
 mod exit;
+mod hints;
 mod input;
 mod replies;
 mod serve;
