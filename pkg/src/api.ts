@@ -1,3 +1,4 @@
+export { decodeBytes, encodeBytes } from "./bytes.js";
 export { decode, encode, readHex, recognise } from "./capture.js";
 export type { DecodeOptions, EncodeOptions, Field, Frame, FrameInput } from "./capture.js";
 export { type BatchElement, Connection } from "./connection.js";

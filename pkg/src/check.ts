@@ -2,7 +2,7 @@
 // argument passes through one of these.
 
 import { InputError, SendError, messageOf } from "./errors.js";
-import { stringify } from "./json.js";
+import { stringify, stringifyExactly } from "./json.js";
 
 /** The module traps if it runs out of memory. This is also the highest that `maxFrame` goes. */
 const MAX_TEXT = 64 << 20;
@@ -49,9 +49,18 @@ export function timeout(value: unknown): number {
 }
 
 export function body(value: unknown): string {
+  return encoded(value, stringifyExactly);
+}
+
+/** JSON that is not sent, in which NaN is `null`. */
+export function plainJson(value: unknown): string {
+  return encoded(value, stringify);
+}
+
+function encoded(value: unknown, write: typeof stringify): string {
   let json;
   try {
-    json = stringify(value);
+    json = write(value);
   } catch (cause) {
     throw new SendError("codec", `cannot encode the body: ${messageOf(cause)}`, { cause });
   }
@@ -94,5 +103,5 @@ export function options(given: unknown, known: Record<string, true>): string {
   const { heartbeat } = given as { heartbeat?: unknown };
   const nested = typeof heartbeat === "object" &&
     heartbeat && { heartbeat: each(heartbeat, finite) };
-  return body({ ...each(given, finite), ...nested });
+  return plainJson({ ...each(given, finite), ...nested });
 }

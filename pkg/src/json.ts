@@ -1,5 +1,5 @@
-// JSON with exact integers. The engine's own parser and serialiser do the work; the code here runs
-// only for a value that holds an integer which a `number` cannot.
+// JSON with exact numbers. The engine's own parser and serialiser do the work; the code here runs
+// only for a value that holds a number which they would change.
 
 /** A body. An integer that a `number` cannot hold exactly is a `bigint`. */
 export type Json = null | boolean | number | bigint | string | Json[] | { [name: string]: Json };
@@ -88,31 +88,71 @@ export function stringify(value: unknown): string {
       if (!(error instanceof TypeError)) throw error;
     }
   }
-  return write(value, "", new Set()) ?? "null";
+  return write(value, "", { parents: new Set(), number: native }) ?? "null";
+}
+
+/** As `stringify`, but each number keeps its value or is refused. */
+export function stringifyExactly(value: unknown): string {
+  const text = stringify(value);
+  // `null` is what NaN and the infinities turn into.
+  const isInDoubt = text.includes("null") || hasManyDigits(text);
+  if (!isInDoubt || value instanceof Encoded || isPlain(value)) return text;
+  return write(value, "", { parents: new Set(), number: exactly }) ?? "null";
+}
+
+function exactly(number: unknown): string | undefined {
+  if (isPlain(number)) return native(number);
+  if (Number.isFinite(number)) return BigInt(number as number).toString();
+  throw new TypeError(`${String(number)} has no form in JSON`);
+}
+
+/**
+ * Whether `JSON.stringify` is sure to keep every number in it. From 2^53 until it turns to an
+ * exponent, it ends a whole number in zeros, which is another integer.
+ */
+function isPlain(value: unknown): boolean {
+  if (typeof value === "number") {
+    const size = Math.abs(value);
+    return size <= Number.MAX_SAFE_INTEGER || (size >= 1e21 && size < Infinity);
+  }
+  if (!isContainer(value) || value instanceof Date) return true;
+  if (typeof value["toJSON"] === "function") return false;
+  return (Array.isArray(value) ? value : Object.values(value)).every(isPlain);
+}
+
+interface Writing {
+  parents: Set<object>;
+  number: typeof native;
 }
 
 const native: (value: unknown) => string | undefined = JSON.stringify;
 
-function write(given: unknown, key: string, parents: Set<object>): string | undefined {
+function write(given: unknown, key: string, writing: Writing): string | undefined {
   const toJSON = isContainer(given) ? given["toJSON"] : undefined;
   const value: unknown = typeof toJSON === "function" ? toJSON.call(given, key) : given;
   if (typeof value === "bigint") return value.toString();
-  if (!isContainer(value)) return native(value);
+  if (typeof value === "number") return writing.number(value);
+  if (!isContainer(value) || isBoxed(value)) return native(value);
+  const { parents } = writing;
   if (parents.has(value)) throw new TypeError("the value contains itself");
 
   parents.add(value);
-  const text = Array.isArray(value) ? writeArray(value, parents) : writeObject(value, parents);
+  const text = Array.isArray(value) ? writeArray(value, writing) : writeObject(value, writing);
   parents.delete(value);
   return text;
 }
 
-function writeArray(items: unknown[], parents: Set<object>): string {
-  return `[${Array.from(items, (item, at) => write(item, `${at}`, parents) ?? "null").join()}]`;
+function isBoxed(value: object): boolean {
+  return value instanceof String || value instanceof Number || value instanceof Boolean;
 }
 
-function writeObject(object: object, parents: Set<object>): string {
+function writeArray(items: unknown[], writing: Writing): string {
+  return `[${Array.from(items, (item, at) => write(item, `${at}`, writing) ?? "null").join()}]`;
+}
+
+function writeObject(object: object, writing: Writing): string {
   const members = Object.entries(object).flatMap(([name, member]) => {
-    const text = write(member, name, parents);
+    const text = write(member, name, writing);
     return text === undefined ? [] : `${JSON.stringify(name)}:${text}`;
   });
   return `{${members.join()}}`;

@@ -27,7 +27,7 @@ export function simulate(scenario: Scenario | ScenarioName, options: SimulateOpt
   const given = typeof scenario === "string" ? readyScenario(scenario) : scenario;
   check.options(options, { dialect: true, seed: true });
   const { dialect, seed } = options;
-  const text = check.body({
+  const text = check.plainJson({
     ...given,
     ...(dialect && { dialect }),
     ...(seed !== undefined && { seed }),
@@ -60,7 +60,7 @@ export function parseScenario(text: string): Scenario {
 
 /** Checks a scenario, and gives the file that `hailwire simulate` replays. */
 export function formatScenario(scenario: Scenario): string {
-  return reformat(check.body(scenario));
+  return reformat(check.plainJson(scenario));
 }
 
 function reformat(text: string): string {

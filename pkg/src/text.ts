@@ -16,5 +16,5 @@ export function parseJson(text: string): Json {
 
 /** As `JSON.stringify`, but a `bigint` is written as an integer, and `undefined` as `null`. */
 export function stringifyJson(value: unknown): string {
-  return check.body(value);
+  return check.plainJson(value);
 }
