@@ -117,6 +117,8 @@ mod time;
 
 #[cfg(feature = "blocking")]
 pub use adapter::blocking;
+#[cfg(all(unix, any(feature = "blocking", feature = "tokio")))]
+pub use adapter::child::ChildOptions;
 #[cfg(feature = "futures-io")]
 pub use adapter::futures_io;
 #[cfg(any(feature = "blocking", feature = "tokio"))]

@@ -35,6 +35,11 @@ pub(crate) trait Transport {
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
     /// Ends our direction of the stream.
     fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
+
+    /// True, once, if the input has ended and the peer is known to have stopped reading too.
+    fn has_hung_up(&mut self, _: &mut Context<'_>) -> bool {
+        false
+    }
 }
 
 /// The size of an ordinary read. The rest of a larger frame goes straight into the connection.
@@ -113,6 +118,12 @@ impl<T: Transport> Pump<T> {
             }
             self.transport = None;
             self.peer.shared.lock().set_transport(false);
+            return Next::Again;
+        }
+        if core.conn.state() == State::Closing
+            && self.transport.as_mut().is_some_and(|transport| transport.has_hung_up(cx))
+        {
+            core.conn.handle_write_error(io::Error::from(ErrorKind::BrokenPipe), now);
             return Next::Again;
         }
         if progress || !core.sleep(cx.waker()) {

@@ -25,7 +25,7 @@ pub struct Config {
     pub(crate) max_output: usize,
     pub(crate) max_backlog: usize,
     pub(super) stream_window: usize,
-    pub(crate) handshake_timeout: Duration,
+    handshake_timeout: Option<Duration>,
     pub(crate) call_timeout: Duration,
     pub(super) stall_timeout: Duration,
     pub(crate) close_timeout: Duration,
@@ -38,6 +38,8 @@ pub struct Config {
     pub(crate) passive: bool,
     /// Whether the driver can tell a peer that has gone from one that has only ended its output.
     pub(crate) sees_hang_up: bool,
+    /// Whether this end is a server on its standard streams, which lives for its one peer.
+    pub(crate) serves_parent: bool,
     pub(crate) number: u64,
 }
 
@@ -69,7 +71,7 @@ impl Default for Config {
             max_output: 1 << 20,
             max_backlog: 1 << 20,
             stream_window: 256 << 10,
-            handshake_timeout: Duration::from_secs(5),
+            handshake_timeout: None,
             call_timeout: Duration::from_secs(30),
             stall_timeout: Duration::from_secs(30),
             close_timeout: Duration::from_secs(5),
@@ -81,6 +83,7 @@ impl Default for Config {
             capabilities: Arc::default(),
             passive: false,
             sees_hang_up: false,
+            serves_parent: false,
             number: 0,
         }
     }
@@ -119,8 +122,9 @@ impl Config {
         /// How many bytes of one streamed reply the peer may send ahead of our reader. The default
         /// is 256 KiB.
         with_stream_window(bytes: usize) stream_window = bytes.clamp(1, i32::MAX as usize);
-        /// How long the handshake may take. The default is 5 s.
-        with_handshake_timeout(timeout: Duration) handshake_timeout = timeout;
+        /// How long the handshake may take. The default is 5 s, but a server on its standard streams
+        /// waits for as long as its input is open.
+        with_handshake_timeout(timeout: Duration) handshake_timeout = Some(timeout);
         /// How long a call waits for its reply, unless it says otherwise. The default is 30 s.
         with_call_timeout(timeout: Duration) call_timeout = timeout;
         /// How long output may wait without the peer taking a byte. The default is 30 s. It does not
@@ -157,6 +161,12 @@ impl Config {
         /// Says in the hello that this end reads only while it waits for something, so that the
         /// peer does not take its silence for death. The blocking adapter sets this by itself.
         with_passive(passive: bool) passive = passive;
+    }
+
+    /// A parent may start its server long before it speaks to it, and keeps no other client out.
+    pub(crate) fn handshake_timeout(&self) -> Duration {
+        let default = if self.serves_parent { Duration::MAX } else { Duration::from_secs(5) };
+        self.handshake_timeout.unwrap_or(default)
     }
 
     /// The largest buffer that is kept for reuse while the connection is busy: enough for a stream

@@ -70,7 +70,7 @@ impl Connection {
         let rules = dialect.rules(side);
         let framing = config.framing(&rules);
         let reader = Reader::new(framing, config.setup(side, &rules));
-        let writer = Writer::new(dialect, framing, now + config.handshake_timeout);
+        let writer = Writer::new(dialect, framing, now + config.handshake_timeout());
         let terms = Terms { config, rules, peer: None };
         let mut this = Self {
             caller: Caller::new(&terms),
@@ -187,7 +187,7 @@ impl Connection {
             },
             Err(error) => error.into(),
         };
-        self.end_input(end);
+        self.end_input(self.explain_end(end));
         true
     }
 
@@ -351,6 +351,7 @@ impl Connection {
         if self.life.stage() == Some(&Stage::Answering) && self.callee.pending() == 0 {
             self.enter(Stage::Flushing, CloseReason::Local);
         }
+        self.watch_parent();
         self.base.writer.drop_if_broken();
         if self.life.stage() == Some(&Stage::Flushing) && self.base.writer.output().len() == 0 {
             self.terminate(CloseReason::Local);
@@ -413,6 +414,9 @@ impl Connection {
 
     /// The time for the present stage is up.
     pub(super) fn expire_closing(&mut self) {
+        if self.abandon_calls() {
+            return;
+        }
         let (is_paused, now) = (self.is_paused(), self.base.now);
         let Some(closing) = self.life.closing() else { return };
         let (stage, reason) = (closing.stage.clone(), closing.reason.clone());

@@ -18,6 +18,7 @@ mod event;
 mod io;
 mod machines;
 mod parts;
+mod process;
 mod timers;
 
 pub use self::batch::Batch;

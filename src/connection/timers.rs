@@ -125,7 +125,7 @@ impl Connection {
         let config = &self.base.terms.config;
         match timer {
             Timer::Handshake => {
-                self.terminate(CloseReason::HandshakeTimeout(config.handshake_timeout))
+                self.terminate(CloseReason::HandshakeTimeout(config.handshake_timeout()))
             }
             Timer::Call => self.caller.expire(&mut self.base),
             Timer::PeerCall => self.callee.expire(&mut self.base),

@@ -4,6 +4,7 @@
 
 mod call;
 mod capture;
+mod children;
 mod hints;
 mod real_servers;
 mod serve;

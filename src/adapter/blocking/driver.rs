@@ -24,7 +24,7 @@ const STALE: Duration = Duration::from_millis(1);
 const CATCH_UP_STEPS: usize = 256;
 
 pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Result<super::Peer> {
-    let mut endpoint = stream.identify(endpoint);
+    let mut endpoint = stream.identify(side, endpoint);
     let io = stream.open()?;
     let has_threads = io.has_threads();
     let only_calls = side == Side::Client && endpoint.routes.is_none();

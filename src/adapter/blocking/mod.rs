@@ -19,7 +19,8 @@
 //! # std::io::Result::Ok(())
 //! ```
 
-mod bridge;
+#[cfg(unix)]
+mod child;
 mod driver;
 mod peer;
 mod reconnect;
@@ -35,6 +36,8 @@ use std::io;
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
+#[cfg(unix)]
+pub use self::child::ProcessTree;
 pub use self::peer::{Events, Items, Peer};
 pub use self::reconnect::Reconnecting;
 pub use self::serve::serve;
@@ -51,7 +54,7 @@ use crate::service::Endpoint;
 /// If nothing answers within the handshake timeout, or the handshake fails.
 pub fn connect(address: impl Into<Address>, endpoint: impl Into<Endpoint>) -> io::Result<Peer> {
     let (address, endpoint) = (address.into(), endpoint.into());
-    let stream = dial(&address, endpoint.config.handshake_timeout)
+    let stream = dial(&address, endpoint.config.handshake_timeout())
         .map_err(|error| address.cannot("connect to", &error))?;
     let peer = client(stream, endpoint)?;
     peer.opened()?;
@@ -78,8 +81,11 @@ fn dial(address: &Address, timeout: Duration) -> io::Result<Stream> {
 }
 
 /// This process's standard input and output, as one stream. Print nothing else to the output.
+///
+/// A [`server`] on it waits for the handshake for as long as the input is open, unless a timeout is
+/// set, and stops waiting for handlers once the peer has gone.
 pub fn stdio() -> Stream {
-    Stream::split(io::stdin(), io::stdout())
+    Stream::stdio()
 }
 
 /// Starts the client's side on `stream`.

@@ -27,6 +27,9 @@ pub struct Peer {
 struct Handle {
     driver: Arc<Driver>,
     side: Side,
+    /// The child at the other end, which is waited for after the close.
+    #[cfg(unix)]
+    tree: std::sync::OnceLock<super::ProcessTree>,
 }
 
 impl Drop for Handle {
@@ -39,7 +42,19 @@ impl Drop for Handle {
 
 impl Peer {
     pub(super) fn new(driver: Arc<Driver>, side: Side) -> Self {
-        Self { inner: driver.peer.clone(), handle: Arc::new(Handle { driver, side }) }
+        let inner = driver.peer.clone();
+        let handle = Handle {
+            driver,
+            side,
+            #[cfg(unix)]
+            tree: Default::default(),
+        };
+        Self { inner, handle: Arc::new(handle) }
+    }
+
+    #[cfg(unix)]
+    pub(super) fn keep(&self, tree: super::ProcessTree) {
+        self.handle.tree.get_or_init(|| tree);
     }
 
     fn block_on<F: Future>(&self, future: F) -> F::Output {

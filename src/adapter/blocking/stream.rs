@@ -8,11 +8,14 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use super::bridge::Bridge;
 use super::signal::Signal;
 #[cfg(unix)]
 use super::socket::Socket;
+use crate::adapter::bridge::Bridge;
+#[cfg(unix)]
+use crate::adapter::child::{Input, Kept, Output};
 use crate::adapter::pump::Transport;
+use crate::dialect::Side;
 use crate::service::{Endpoint, Lock};
 
 /// What the blocking adapter runs over. Sockets convert with `From`.
@@ -23,6 +26,9 @@ enum Kind {
     #[cfg(unix)]
     Unix(UnixStream),
     Halves(Box<dyn Read + Send>, Box<dyn Write + Send>),
+    Stdio,
+    #[cfg(unix)]
+    Child(Output, Input),
 }
 
 impl Stream {
@@ -41,9 +47,19 @@ impl Stream {
         Self::split(Half(stream.clone()), Half(stream))
     }
 
+    pub(super) fn stdio() -> Self {
+        Self(Kind::Stdio)
+    }
+
+    #[cfg(unix)]
+    pub(super) fn child(output: Output, input: Input) -> Self {
+        Self(Kind::Child(output, input))
+    }
+
     /// Adds what the stream knows of its other end.
-    pub(super) fn identify(&self, endpoint: Endpoint) -> Endpoint {
+    pub(super) fn identify(&self, side: Side, endpoint: Endpoint) -> Endpoint {
         match &self.0 {
+            Kind::Stdio => crate::adapter::stdio::identify(side, endpoint),
             #[cfg(unix)]
             Kind::Unix(socket) => crate::adapter::net::identify(endpoint, socket),
             _ => endpoint,
@@ -69,6 +85,12 @@ impl Stream {
                 Self::split(socket.try_clone()?, socket).open()
             }
             Kind::Halves(reader, writer) => Bridge::new(reader, writer).map(Io::Bridge),
+            Kind::Stdio => crate::adapter::stdio::open().map(Io::Bridge),
+            #[cfg(unix)]
+            Kind::Child(output, input) => {
+                let keeper = output.keeper.clone();
+                Ok(Io::Child(Kept::new(Bridge::new(output, input)?, keeper, ())))
+            }
         }
     }
 }
@@ -115,11 +137,17 @@ pub(super) enum Io {
     #[cfg(unix)]
     Socket(Socket),
     Bridge(Bridge),
+    #[cfg(unix)]
+    Child(Kept<Bridge>),
 }
 
 impl Io {
     pub(super) fn has_threads(&self) -> bool {
-        matches!(self, Self::Bridge(_))
+        match self {
+            #[cfg(unix)]
+            Self::Socket(_) => false,
+            _ => true,
+        }
     }
 
     /// `is_stale` says that what is remembered of the stream's readiness may be out of date.
@@ -135,7 +163,7 @@ impl Io {
         match self {
             #[cfg(unix)]
             Self::Socket(socket) => socket.sleep(signal, timeout),
-            Self::Bridge(_) => signal.park(timeout),
+            _ => signal.park(timeout),
         }
     }
 
@@ -144,6 +172,8 @@ impl Io {
             #[cfg(unix)]
             Self::Socket(socket) => socket,
             Self::Bridge(bridge) => bridge,
+            #[cfg(unix)]
+            Self::Child(child) => child,
         }
     }
 }
@@ -163,5 +193,9 @@ impl Transport for Io {
 
     fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.inner().poll_shutdown(cx)
+    }
+
+    fn has_hung_up(&mut self, cx: &mut Context<'_>) -> bool {
+        self.inner().has_hung_up(cx)
     }
 }

@@ -20,10 +20,13 @@
 //! # Ok(()) }
 //! ```
 
+#[cfg(unix)]
+mod child;
 mod crew;
 mod reconnect;
 mod serve;
 mod spawn;
+mod stdio;
 mod watchdog;
 
 use std::any::Any;
@@ -42,6 +45,7 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 pub use self::reconnect::Reconnecting;
 pub use self::serve::serve;
 pub use self::spawn::*;
+pub use self::stdio::stdio;
 use super::driver;
 use super::net::{self, Address};
 use super::pump::Transport;
@@ -59,7 +63,7 @@ pub async fn connect(
     endpoint: impl Into<Endpoint>,
 ) -> io::Result<Peer> {
     let (address, endpoint) = (address.into(), endpoint.into());
-    let timeout = endpoint.config.handshake_timeout;
+    let timeout = endpoint.config.handshake_timeout();
     let dialled = tokio::time::timeout(timeout, dial(&address, endpoint)).await;
     let peer = dialled
         .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
@@ -87,14 +91,6 @@ async fn dial(address: &Address, endpoint: Endpoint) -> io::Result<Peer> {
     }
 }
 
-/// This process's standard input and output, as one stream. Print nothing else to the output.
-///
-/// tokio reads standard input on a thread that its runtime waits for. If the peer may keep that
-/// input open after the close, end with [`std::process::exit`].
-pub fn stdio() -> impl AsyncRead + AsyncWrite + Send + Unpin {
-    tokio::io::join(tokio::io::stdin(), tokio::io::stdout())
-}
-
 /// Starts the client's side on `stream`, in a new task.
 ///
 /// # Panics
@@ -119,10 +115,13 @@ pub fn server(
 
 fn start(
     side: Side,
-    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    mut stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     endpoint: Endpoint,
 ) -> Peer {
-    let socket: &dyn Any = &stream;
+    let socket: &mut dyn Any = &mut stream;
+    if let Some(bridge) = socket.downcast_mut().and_then(stdio::Stdio::take_bridge) {
+        return launch(side, bridge, super::stdio::identify(side, endpoint));
+    }
     if let Some(socket) = socket.downcast_ref::<TcpStream>() {
         // Writes are gathered here already. A socket that refuses the option is only slower.
         let _ = socket.set_nodelay(true);
@@ -132,11 +131,15 @@ fn start(
         Some(socket) => net::identify(endpoint, socket),
         None => endpoint,
     };
+    launch(side, Stream(stream), endpoint)
+}
+
+fn launch(side: Side, transport: impl Transport + Send + 'static, endpoint: Endpoint) -> Peer {
     let runtime = Handle::current();
     let wants_crew =
         endpoint.routes.is_some() && runtime.runtime_flavor() == RuntimeFlavor::MultiThread;
     let (peer, session, io) =
-        driver::open(side, Stream(stream), endpoint, clock(), tokio::time::sleep, offload);
+        driver::open(side, transport, endpoint, clock(), tokio::time::sleep, offload);
     if wants_crew {
         crew::start(runtime, session, Box::new(io));
     } else {

@@ -8,9 +8,17 @@ use hailwire::Address;
 #[derive(Clone, Debug)]
 pub enum Target {
     Socket(Address),
-    /// A program and its arguments.
-    Exec(String, Vec<String>),
+    Exec(Program),
     Stdio,
+}
+
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub name: String,
+    pub args: Vec<String>,
+    /// The descriptor on which it expects a socket, in place of its standard streams.
+    #[cfg_attr(not(unix), expect(dead_code))]
+    pub socket: Option<u8>,
 }
 
 impl FromStr for Target {
@@ -19,10 +27,12 @@ impl FromStr for Target {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.split_once(':') {
             Some(("stdio", "")) => Ok(Self::Stdio),
-            Some(("exec", command)) => {
-                let words = shell_words::split(command).map_err(|error| error.to_string())?;
-                let (program, args) = words.split_first().ok_or("`exec:` needs a command")?;
-                Ok(Self::Exec(program.clone(), args.to_vec()))
+            Some(("exec", command)) => exec(command, None),
+            Some((scheme, command)) if cfg!(unix) && scheme.starts_with("exec@") => {
+                match scheme.trim_start_matches("exec@").parse() {
+                    Ok(descriptor @ 3..) => exec(command, Some(descriptor)),
+                    _ => Err("expected exec@N:COMMAND, with a descriptor from 3 to 255".into()),
+                }
             }
             Some(("tcp", rest)) => match rest.trim_start_matches("//") {
                 socket if is_host_and_port(socket) => Ok(Self::Socket(Address::Tcp(socket.into()))),
@@ -41,6 +51,12 @@ impl FromStr for Target {
             _ => unix(text),
         }
     }
+}
+
+fn exec(command: &str, socket: Option<u8>) -> Result<Target, String> {
+    let words = shell_words::split(command).map_err(|error| error.to_string())?;
+    let (name, args) = words.split_first().ok_or("`exec:` needs a command")?;
+    Ok(Target::Exec(Program { name: name.clone(), args: args.to_vec(), socket }))
 }
 
 fn unix(path: &str) -> Result<Target, String> {

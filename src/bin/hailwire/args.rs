@@ -105,7 +105,8 @@ Examples:
 
 #[derive(Args)]
 pub struct Call {
-    /// unix:PATH or a bare path, tcp:HOST:PORT, or 'exec:COMMAND ARGS'
+    /// unix:PATH or a bare path, tcp:HOST:PORT, 'exec:COMMAND ARGS', or
+    /// 'exec@3:COMMAND ARGS' for a program that expects a socket on descriptor 3
     #[arg(value_hint = ValueHint::AnyPath)]
     pub address: Target,
 
@@ -133,6 +134,9 @@ pub struct Call {
     /// The versions of the application's protocol to offer in hail, as 2 or 1-3 [default: any]
     #[arg(long, value_name = "RANGE", value_parser = versions)]
     pub versions: Option<RangeInclusive<u32>>,
+
+    #[command(flatten)]
+    pub ending: Ending,
 
     #[command(flatten)]
     pub limit: Limit,
@@ -222,13 +226,17 @@ pub struct Tap {
     #[arg(value_hint = ValueHint::AnyPath)]
     pub listen: Target,
 
-    /// The real server: unix:PATH or a bare path, tcp:HOST:PORT, or 'exec:COMMAND ARGS'
+    /// The real server: unix:PATH or a bare path, tcp:HOST:PORT, 'exec:COMMAND ARGS', or
+    /// 'exec@3:COMMAND ARGS' for a program that expects a socket on descriptor 3
     #[arg(value_hint = ValueHint::AnyPath)]
     pub upstream: Target,
 
     /// How to print each frame
     #[arg(long, value_enum, default_value_t = TapFormat::Text)]
     pub format: TapFormat,
+
+    #[command(flatten)]
+    pub ending: Ending,
 
     #[command(flatten)]
     pub limit: Limit,
@@ -268,6 +276,17 @@ pub enum TraceFormat {
     Text,
     Json,
     Mermaid,
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct Ending {
+    /// How long an exec: program has between the end of its input and SIGTERM
+    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = duration)]
+    pub exit_timeout: Duration,
+
+    /// How long it has between SIGTERM and SIGKILL
+    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = duration)]
+    pub term_timeout: Duration,
 }
 
 #[derive(Args, Clone, Copy)]

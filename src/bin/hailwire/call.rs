@@ -9,7 +9,7 @@ use hailwire::{Body, CallError, CloseReason, Connection, Dialect, Endpoint, Even
 
 use crate::address::Target;
 use crate::args::Call;
-use crate::child::Child;
+use crate::child::{Child, Signals};
 use crate::exit::{Exit, Outcome, Status, why_unsendable};
 use crate::{hints, input, terminal};
 
@@ -58,16 +58,20 @@ fn call(name: DialectName, args: &Call) -> Outcome {
     };
     match &args.address {
         Target::Socket(address) => talk(&blocking::connect(address, endpoint)?),
-        Target::Exec(program, words) => {
-            let (mut child, output, input) = Child::start(program, words)?;
+        Target::Exec(program) => {
+            let _signals = Signals::end_programs_first()?;
+            let (child, output, input) = Child::start(program, args.ending)?;
             let peer = blocking::client(Stream::split(output, input), endpoint)?;
             match talk(&peer) {
-                Err(exit) if exit.status == Status::Timeout => Err(exit),
-                outcome => match (outcome, child.wait().filter(|status| !status.success())) {
+                Err(exit) if exit.status == Status::Timeout => {
+                    child.terminate();
+                    Err(exit)
+                }
+                outcome => match (outcome, child.end().filter(|status| !status.success())) {
                     (Err(mut exit), Some(status)) if exit.status == Status::Connection => {
                         // That is the cause, and the closed connection only its effect.
                         exit.closed = None;
-                        Err(exit.note(format_args!("`{program}` ended with {status}")))
+                        Err(exit.note(format_args!("`{}` ended with {status}", program.name)))
                     }
                     (outcome, _) => outcome,
                 },

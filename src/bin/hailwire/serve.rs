@@ -77,11 +77,7 @@ pub fn run(name: DialectName, args: Serve) -> Outcome {
 }
 
 fn config(dialect: &AnyDialect, args: &Serve) -> Outcome<Config> {
-    let config = match args.address {
-        // The only client takes no slot from another, and may be a person at a keyboard.
-        Target::Stdio => args.limit.config().with_handshake_timeout(Duration::MAX),
-        _ => args.limit.config(),
-    };
+    let config = args.limit.config();
     let config = match args.rate {
         Some(rate) => config.with_rate_limit(rate.get(), Duration::from_secs(1)),
         None => config,

@@ -17,6 +17,8 @@ pub(crate) struct Closing {
     pub(crate) deadline: Instant,
     /// The end of the close timeout, beyond which listening is not prolonged.
     limit: Instant,
+    /// When to give up on calls whose replies nobody will read.
+    pub(crate) abandon_at: Option<Instant>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,7 +39,7 @@ pub(crate) enum Stage {
 
 impl Closing {
     pub(crate) fn new(stage: Stage, reason: CloseReason, deadline: Instant) -> Self {
-        Self { stage, reason, deadline, limit: deadline }
+        Self { stage, reason, deadline, limit: deadline, abandon_at: None }
     }
 
     /// Waits a little longer for the peer's last words, if that is the stage. False once the close
@@ -54,6 +56,12 @@ impl Closing {
         if self.stage == Stage::Listening {
             self.limit = limit;
         }
+    }
+
+    /// Says whether the peer has left. Its calls then have only a moment more.
+    pub(crate) fn note_left(&mut self, has_left: bool, now: Instant) {
+        let is_pointless = has_left && self.stage == Stage::Answering;
+        self.abandon_at = self.abandon_at.or(Some(now + GRACE)).filter(|_| is_pointless);
     }
 
     /// Allows a moment past the close timeout for the last frames. False if that has been had.

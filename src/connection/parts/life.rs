@@ -44,7 +44,7 @@ impl Life {
 
     #[inline]
     pub(crate) fn deadline(&self) -> Option<Instant> {
-        self.closing.as_ref().map(|closing| closing.deadline)
+        self.closing.as_ref().map(|it| it.deadline.min(it.abandon_at.unwrap_or(Instant::NEVER)))
     }
 
     /// Whether the peer's frames still take effect.

@@ -275,6 +275,10 @@ impl Writer {
         self.health == Health::Over
     }
 
+    pub(crate) fn is_broken(&self) -> bool {
+        self.health == Health::Broken
+    }
+
     pub(crate) fn break_off(&mut self) {
         if self.health == Health::Sound {
             (self.health, self.stuck_since) = (Health::Broken, Instant::NEVER);

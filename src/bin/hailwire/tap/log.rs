@@ -108,6 +108,11 @@ impl Log {
         }
     }
 
+    /// Whether a call of the client's has had no reply.
+    pub fn awaits_server(&self) -> bool {
+        !self.client.pending.is_empty()
+    }
+
     fn direction(&mut self, from: Side) -> &mut Direction {
         if from == Side::Client { &mut self.client } else { &mut self.server }
     }

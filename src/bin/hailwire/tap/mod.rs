@@ -3,9 +3,9 @@
 mod log;
 mod socket;
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::sync::mpsc::{self, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
@@ -13,10 +13,10 @@ use hailwire::Side;
 use hailwire::dynamic::DialectName;
 
 use self::log::Log;
-use self::socket::{Door, Halves};
+use self::socket::{Client, Door, Halves};
 use crate::address::Target;
 use crate::args::Tap;
-use crate::child::Child;
+use crate::child::{self, Child, lock};
 use crate::exit::{self, Exit, Outcome};
 use crate::terminal;
 
@@ -47,13 +47,14 @@ pub fn run(dialect: Option<DialectName>, args: Tap) -> Outcome {
             Some(listener)
         }
         (Target::Stdio, _) => {
-            let (tap, client) =
-                (tap.clone(), Halves(Box::new(io::stdin()), Box::new(io::stdout())));
+            let (tap, client) = (tap.clone(), Client::stdio());
             thread::Builder::new().spawn(move || tap.stop.send(tap.relay(1, client)))?;
             None
         }
     };
-    stopped.recv().unwrap_or(Ok(()))
+    let outcome = stopped.recv().unwrap_or(Ok(()));
+    child::end_all();
+    outcome
 }
 
 fn accept_all(door: &Door, tap: &Arc<Shared>) {
@@ -72,21 +73,29 @@ fn accept_all(door: &Door, tap: &Arc<Shared>) {
 
 impl Shared {
     /// Carries one client's connection to its end.
-    fn relay(self: &Arc<Self>, number: u64, Halves(from_client, to_client): Halves) -> Outcome {
-        let (mut child, Halves(from_server, to_server)) = match &self.args.upstream {
-            Target::Exec(program, words) => {
-                let (child, output, input) = Child::start(program, words)?;
-                (Some(child), Halves(Box::new(output), Box::new(input)))
+    fn relay(self: &Arc<Self>, number: u64, client: Client) -> Outcome {
+        let Client { halves: Halves(from_client, to_client), presence } = client;
+        let (child, Halves(from_server, to_server)) = match &self.args.upstream {
+            Target::Exec(program) => {
+                let (child, output, input) = Child::start(program, self.args.ending)?;
+                (Some(Arc::new(child)), Halves(Box::new(output), Box::new(input)))
             }
             Target::Socket(address) => (None, socket::connect(address)?),
             Target::Stdio => return Ok(()),
         };
         let log = Arc::new(Mutex::new(Log::new(number, self.dialect, &self.args)));
-        let (tap, shared_log) = (self.clone(), log.clone());
-        thread::Builder::new()
-            .spawn(move || tap.forward(Side::Client, from_client, to_server, &shared_log))?;
+        let (tap, shared_log, running) =
+            (self.clone(), log.clone(), child.as_ref().map(Arc::downgrade));
+        thread::Builder::new().spawn(move || {
+            tap.forward(Side::Client, from_client, to_server, &shared_log);
+            let Some(child) = running else { return };
+            // A client that has only ended its output is still owed its replies.
+            let is_owed = || child.strong_count() > 0 && lock(&shared_log).awaits_server();
+            while is_owed() && presence.lasts(Duration::from_millis(50)) {}
+            child.upgrade().inspect(|child| _ = child.end());
+        })?;
         self.forward(Side::Server, from_server, to_client, &log);
-        child.as_mut().map(Child::wait);
+        child.inspect(|child| _ = child.end());
         Ok(())
     }
 
@@ -100,7 +109,7 @@ impl Shared {
                 Err(_) => &[],
             };
             // Logging comes first, so that no reply can be seen ahead of its call.
-            let logged = log.lock().unwrap_or_else(PoisonError::into_inner).saw(from, bytes);
+            let logged = lock(log).saw(from, bytes);
             if let Err(exit) = logged {
                 let _ = self.stop.send(Err(exit));
             }

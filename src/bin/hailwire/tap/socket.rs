@@ -3,14 +3,55 @@
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 #[cfg(unix)]
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 #[cfg(unix)]
 use std::os::unix::net::{UnixListener, UnixStream};
+use std::thread;
+use std::time::Duration;
 
 use hailwire::{Address, Listener};
+#[cfg(unix)]
+use nix::poll::{PollFd, PollFlags, poll};
 
 /// Dropping the writer ends the stream in that direction alone.
 pub struct Halves(pub Box<dyn Read + Send>, pub Box<dyn Write + Send>);
+
+pub struct Client {
+    pub halves: Halves,
+    pub presence: Presence,
+}
+
+impl Client {
+    pub fn stdio() -> Self {
+        let halves = Halves(Box::new(io::stdin()), Box::new(io::stdout()));
+        #[cfg(unix)]
+        return Self { halves, presence: Presence::of(io::stdout()) };
+        #[cfg(not(unix))]
+        Self { halves, presence: Presence::default() }
+    }
+}
+
+/// Tells a client that has gone from one that has only ended its output, where that can be told.
+#[derive(Default)]
+pub struct Presence(#[cfg(unix)] Option<OwnedFd>);
+
+impl Presence {
+    #[cfg(unix)]
+    fn of(output: impl AsFd) -> Self {
+        Self(output.as_fd().try_clone_to_owned().ok())
+    }
+
+    /// Whether the client is still there after `time`.
+    pub fn lasts(&self, time: Duration) -> bool {
+        thread::sleep(time);
+        #[cfg(unix)]
+        if let Some(output) = &self.0 {
+            // A hang-up is reported without being asked for.
+            return poll(&mut [PollFd::new(output.as_fd(), PollFlags::empty())], 0u8) != Ok(1);
+        }
+        true
+    }
+}
 
 /// Where clients come in.
 pub enum Door {
@@ -36,12 +77,16 @@ impl Door {
         }
     }
 
-    pub fn accept(&self) -> io::Result<Halves> {
-        match self {
-            Self::Tcp(socket) => split_tcp(socket.accept()?.0),
+    pub fn accept(&self) -> io::Result<Client> {
+        let (presence, halves) = match self {
+            Self::Tcp(socket) => (Presence::default(), split_tcp(socket.accept()?.0)?),
             #[cfg(unix)]
-            Self::Unix(socket) => split_unix(socket.accept()?.0),
-        }
+            Self::Unix(socket) => {
+                let (socket, _) = socket.accept()?;
+                (Presence::of(&socket), split_unix(socket)?)
+            }
+        };
+        Ok(Client { halves, presence })
     }
 }
 

@@ -11,70 +11,68 @@ use std::{thread, vec};
 
 use bytes::{Buf, Bytes};
 
-use crate::adapter::pump::Transport;
+use super::background;
+use super::pump::Transport;
 use crate::service::Lock;
 
-const CHUNK: usize = 64 << 10;
+pub(super) const CHUNK: usize = 64 << 10;
 
 /// How long a thread waits before it asks a stream that said `WouldBlock` again.
 const RETRY: Duration = Duration::from_millis(1);
 
-/// Whom the threads wake. They hold it weakly, which also tells them when the bridge has gone.
+/// Whom one thread wakes. It holds this weakly, which also tells it when the bridge has gone.
 type Alarm = Lock<Option<Waker>>;
 
 /// Dropping this ends each thread once its stream next returns.
 pub(super) struct Bridge {
-    chunks: Receiver<io::Result<Bytes>>,
+    chunks: Reports<Bytes>,
     unread: Bytes,
+    has_input_ended: bool,
     to_write: Option<SyncSender<Vec<u8>>>,
-    written: Receiver<io::Result<usize>>,
+    written: Reports<usize>,
     /// The bytes that the writer has been given and has not reported.
     in_transit: usize,
-    alarm: Arc<Alarm>,
+    _guard: Box<dyn Send>,
 }
 
 impl Bridge {
     pub(super) fn new(
-        reader: Box<dyn Read + Send>,
-        writer: Box<dyn Write + Send>,
+        reader: impl Read + Send + 'static,
+        writer: impl Write + Send + 'static,
     ) -> io::Result<Self> {
-        let alarm = Arc::default();
-        let (found, chunks) = sync_channel(1);
+        Self::watched(reader, writer, (), || false)
+    }
+
+    /// `guard` is dropped with the bridge. Once the input has ended, its thread goes on to
+    /// `wait_for_hang_up`, which says whether the reader of the output has gone too.
+    pub(super) fn watched(
+        reader: impl Read + Send + 'static,
+        writer: impl Write + Send + 'static,
+        guard: impl Send + 'static,
+        wait_for_hang_up: impl FnOnce() -> bool + Send + 'static,
+    ) -> io::Result<Self> {
+        let ((found, chunks), (done, written)) = (Reports::new(), Reports::new());
         let (to_write, asked) = sync_channel(1);
-        let (done, written) = sync_channel(1);
-        let (found, done) =
-            (Reporter(found, Arc::downgrade(&alarm)), Reporter(done, Arc::downgrade(&alarm)));
-        thread::Builder::new()
-            .name("hailwire-read".into())
-            .spawn(move || read_all(reader, &found))?;
-        thread::Builder::new()
-            .name("hailwire-write".into())
-            .spawn(move || write_all(writer, &asked, &done))?;
+        background("hailwire-read", move || {
+            read_all(reader, &found);
+            if wait_for_hang_up() {
+                found.report(Err(ErrorKind::BrokenPipe.into()));
+            }
+        })?;
+        background("hailwire-write", move || write_all(writer, &asked, &done))?;
         Ok(Self {
             chunks,
             unread: Bytes::new(),
+            has_input_ended: false,
             to_write: Some(to_write),
             written,
             in_transit: 0,
-            alarm,
+            _guard: Box::new(guard),
         })
     }
 
-    fn poll_report<T>(
-        &self,
-        cx: &mut Context<'_>,
-        reports: &Receiver<io::Result<T>>,
-    ) -> Poll<io::Result<T>> {
-        *self.alarm.lock() = Some(cx.waker().clone());
-        match reports.try_recv() {
-            Ok(report) => Poll::Ready(report),
-            Err(TryRecvError::Empty) => Poll::Pending,
-            Err(TryRecvError::Disconnected) => Poll::Ready(Err(ErrorKind::BrokenPipe.into())),
-        }
-    }
-
     fn poll_written(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<usize>> {
-        let written = ready!(self.poll_report(cx, &self.written));
+        let written = ready!(self.written.poll(cx)).unwrap_or(Err(ErrorKind::BrokenPipe.into()));
         self.in_transit =
             written.as_ref().map_or(0, |count| self.in_transit.saturating_sub(*count));
         Poll::Ready(written)
@@ -83,8 +81,10 @@ impl Bridge {
 
 impl Transport for Bridge {
     fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>> {
-        if self.unread.is_empty() {
-            self.unread = ready!(self.poll_report(cx, &self.chunks))?;
+        if self.unread.is_empty() && !self.has_input_ended {
+            let chunk = ready!(self.chunks.poll(cx)).unwrap_or(Ok(Bytes::new()));
+            self.has_input_ended = chunk.as_ref().map_or(true, Bytes::is_empty);
+            self.unread = chunk?;
         }
         let count = buffer.len().min(self.unread.len());
         self.unread.copy_to_slice(buffer.get_mut(..count).unwrap_or_default());
@@ -94,7 +94,9 @@ impl Transport for Bridge {
     /// Bytes count as written only once the stream has taken them, so a stall is seen as one. That
     /// relies on the caller offering the same bytes again, as a connection's output does.
     fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        if self.in_transit == 0 {
+        if bytes.is_empty() {
+            return Poll::Ready(Ok(0));
+        } else if self.in_transit == 0 {
             let chunk = bytes.get(..CHUNK).unwrap_or(bytes);
             self.to_write
                 .as_ref()
@@ -113,6 +115,29 @@ impl Transport for Bridge {
     fn poll_shutdown(&mut self, _: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.to_write = None;
         Poll::Ready(Ok(()))
+    }
+
+    fn has_hung_up(&mut self, cx: &mut Context<'_>) -> bool {
+        self.has_input_ended && matches!(self.chunks.poll(cx), Poll::Ready(Some(_)))
+    }
+}
+
+/// What one of the threads has to tell.
+struct Reports<T>(Receiver<io::Result<T>>, Arc<Alarm>);
+
+impl<T> Reports<T> {
+    fn new() -> (Reporter<T>, Self) {
+        let ((sender, receiver), alarm) = (sync_channel(1), Arc::default());
+        (Reporter(sender, Arc::downgrade(&alarm)), Self(receiver, alarm))
+    }
+
+    /// `None` once the thread has ended.
+    fn poll(&self, cx: &mut Context<'_>) -> Poll<Option<io::Result<T>>> {
+        *self.1.lock() = Some(cx.waker().clone());
+        match self.0.try_recv() {
+            Err(TryRecvError::Empty) => Poll::Pending,
+            report => Poll::Ready(report.ok()),
+        }
     }
 }
 
@@ -151,7 +176,7 @@ impl<T> Drop for Reporter<T> {
     }
 }
 
-fn read_all(mut reader: Box<dyn Read + Send>, found: &Reporter<Bytes>) {
+fn read_all(mut reader: impl Read, found: &Reporter<Bytes>) {
     let mut buffer = vec![0; CHUNK];
     loop {
         let read = found.persist(|| reader.read(&mut buffer));
@@ -164,7 +189,7 @@ fn read_all(mut reader: Box<dyn Read + Send>, found: &Reporter<Bytes>) {
     }
 }
 
-fn write_all(mut writer: Box<dyn Write + Send>, asked: &Receiver<Vec<u8>>, done: &Reporter<usize>) {
+fn write_all(mut writer: impl Write, asked: &Receiver<Vec<u8>>, done: &Reporter<usize>) {
     for chunk in asked {
         let mut rest = chunk.as_slice();
         while !rest.is_empty() {
