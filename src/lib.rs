@@ -73,6 +73,7 @@
 //! | `std` | yes | `io::Error` conversions, `Send` handles and caught panics. Without it the crate is `no_std` + `alloc`. |
 //! | `blocking` | yes | The adapter for threads and `std` streams. |
 //! | `tokio`, `futures-io` | | The async adapters. |
+//! | `child-socket` | | Giving a child process a socket on a descriptor of its choice. |
 //! | `jsonrpc`, `lsp`, `mcp` | yes | Those [dialects](dialect). `hail` is always there. |
 //! | `yerd`, `sqry`, `shepherd`, `ndjson`, `vrift`, `griffon` | | Those dialects, with their message types. |
 //! | `cbor` | | CBOR bodies, through serde_cbor, which is unmaintained (RUSTSEC-2021-0127). It links the standard library on every target that has an operating system. |
@@ -159,6 +160,7 @@ mod manual {
         guide: "docs/guide.md",
         values: "docs/values.md",
         daemon: "docs/daemon.md",
+        children: "docs/children.md",
         cli: "docs/cli.md",
         simulator: "docs/simulator.md",
         dialects: "docs/dialects.md",
