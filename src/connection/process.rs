@@ -47,3 +47,51 @@ impl Connection {
         due.is_some()
     }
 }
+
+#[cfg(all(test, feature = "lsp"))]
+mod tests {
+    use alloc::format;
+    use core::time::Duration;
+
+    use crate::connection::{Config, Connection};
+    use crate::dialect::lsp::Lsp;
+    use crate::time::Instant;
+
+    /// How many milliseconds a call is given once `exit` has come, and then `happens`.
+    fn time_after_exit(serves_parent: bool, happens: impl Fn(&mut Connection)) -> u128 {
+        let mut config = Config::default();
+        config.serves_parent = serves_parent;
+        let mut server = Connection::server(Lsp::new(), config, Instant::ZERO);
+        for members in [
+            r#""id":0,"method":"initialize","params":{"capabilities":{}}"#,
+            r#""id":1,"method":"work""#,
+            r#""method":"exit""#,
+        ] {
+            let body = format!(r#"{{"jsonrpc":"2.0",{members}}}"#);
+            let frame = format!("Content-Length: {}\r\n\r\n{body}", body.len());
+            server.handle_input(frame.as_bytes(), Instant::ZERO);
+            while server.poll_event().is_some() {}
+        }
+        happens(&mut server);
+        let mut now = Instant::ZERO;
+        while server.incoming_calls() > 0 {
+            server.consume_output(server.output().len(), now);
+            now += Duration::from_millis(10);
+            server.handle_timeout(now);
+        }
+        (now - Instant::ZERO).as_millis()
+    }
+
+    #[test]
+    fn call_is_cut_short_only_if_the_parent_has_left() {
+        let ends_output = |server: &mut Connection| server.handle_eof(Instant::ZERO);
+        let dies = |server: &mut Connection| {
+            ends_output(server);
+            server.handle_write_error("broken pipe", Instant::ZERO);
+        };
+        assert_eq!(time_after_exit(true, |_| {}), 250);
+        assert_eq!(time_after_exit(true, dies), 250);
+        assert_eq!(time_after_exit(true, ends_output), 5000);
+        assert_eq!(time_after_exit(false, dies), 5000);
+    }
+}

@@ -202,3 +202,23 @@ fn child_talks_on_a_socket_at_the_descriptor_that_it_expects() {
         assert_eq!((spawned.wait().code(), &*stage.read("out")), (Some(0), "free\n"));
     }
 }
+
+#[test]
+fn no_thread_or_descriptor_outlives_a_child() {
+    let Some(adapter) = role() else {
+        return ADAPTERS.into_iter().for_each(|it| assert!(again(it).status().unwrap().success()));
+    };
+    let held =
+        || ["task", "fd"].map(|it| std::fs::read_dir(format!("/proc/self/{it}")).unwrap().count());
+    // tokio keeps a pair of sockets for signals from its first runtime on.
+    drop(Runtime::new().unwrap());
+    let before = held();
+    for script in [&format!("read -r call; {REPLY}; {LINGER}"), "sleep 300 & read -r call; exit 1"]
+    {
+        let stage = Stage::new();
+        let mut command = stage.script("server", script);
+        command.stderr(Stdio::piped());
+        let _ = adapter.spawn(command, brisk()).call("");
+    }
+    eventually(|| held().iter().zip(before).all(|(now, before)| *now <= before));
+}

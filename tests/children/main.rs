@@ -46,7 +46,7 @@ fn brisk() -> ChildOptions {
 /// What `spawn` gives, on either adapter. The fields are dropped as a program's variables are.
 enum Spawned {
     Blocking(std::process::Child, blocking::Peer),
-    Tokio(tokio::process::Child, hailwire::Peer, Runtime),
+    Tokio(Box<tokio::process::Child>, hailwire::Peer, Runtime),
 }
 
 impl Adapter {
@@ -60,7 +60,7 @@ impl Adapter {
                 let runtime = Runtime::new()?;
                 let spawning = hailwire::tokio::spawn_with(command.into(), end, how);
                 let (peer, child) = runtime.block_on(spawning)?;
-                Ok(Spawned::Tokio(child, peer, runtime))
+                Ok(Spawned::Tokio(child.into(), peer, runtime))
             }
         }
     }

@@ -12,7 +12,10 @@ use crate::*;
 /// A language server that runs until its connection has closed, and then exits as a program does.
 fn serve(adapter: Adapter, config: Config) {
     let router = Router::new()
-        .on(Method::<(), ()>::new("quit"), |cx, ()| Ok(cx.peer().start_close("")))
+        .on(Method::<(), ()>::new("quit"), |cx, ()| {
+            cx.peer().start_close("");
+            Ok(())
+        })
         .on(Method::<(usize,), String>::new("fill"), |_, (count,)| Ok("x".repeat(count)))
         .on_async(Method::<(), String>::new("slow"), |_, ()| async {
             smol::Timer::after(Duration::from_secs(1)).await;
@@ -96,17 +99,6 @@ impl Editor {
         eventually(|| self.server.try_wait().unwrap().is_some());
         self.server.wait().unwrap().code()
     }
-
-    /// How often the server's threads have gone to sleep.
-    fn sleeps(&self) -> u64 {
-        let threads = std::fs::read_dir(format!("/proc/{}/task", self.server.id())).unwrap();
-        let count = |thread: std::fs::DirEntry| {
-            let status = std::fs::read_to_string(thread.path().join("status")).ok()?;
-            let (_, rest) = status.split_once("\nvoluntary_ctxt_switches:")?;
-            rest.split_whitespace().next()?.parse::<u64>().ok()
-        };
-        threads.flatten().filter_map(count).sum()
-    }
 }
 
 impl Drop for Editor {
@@ -119,11 +111,7 @@ impl Drop for Editor {
 fn server_waits_for_its_handshake_past_the_usual_timeout_and_without_waking() {
     with_each_server(Config::default(), |editor| {
         thread::sleep(Duration::from_millis(5500));
-        eventually(|| {
-            let before = editor.sleeps();
-            thread::sleep(Duration::from_millis(500));
-            editor.sleeps() == before
-        });
+        eventually(|| is_at_rest(editor.server.id()));
         editor.initialize();
     });
 }

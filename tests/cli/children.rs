@@ -92,3 +92,11 @@ fn runner_that_expects_a_socket_on_descriptor_3_is_called_and_tapped() {
     );
     run(&["call", "exec@1:cat", "m"]).fails(2, "a descriptor from 3 to 255");
 }
+
+#[test]
+fn server_on_its_standard_streams_does_not_wake_while_idle() {
+    let mut server = Running::start(&["serve", "-d", "lsp", "stdio:"]);
+    server.err.read_line(&mut String::new()).unwrap();
+    eventually(|| is_at_rest(server.child.id()));
+    assert!(server.child.try_wait().unwrap().is_none());
+}

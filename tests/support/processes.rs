@@ -34,6 +34,20 @@ pub fn is_running(pid: Pid) -> bool {
     !matches!(state(pid), None | Some('Z' | 'X'))
 }
 
+/// Whether half a second passes in which no thread of the process wakes.
+pub fn is_at_rest(id: u32) -> bool {
+    let sleeps_of = |thread: fs::DirEntry| {
+        let status = fs::read_to_string(thread.path().join("status")).ok()?;
+        let (_, rest) = status.split_once("\nvoluntary_ctxt_switches:")?;
+        rest.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let threads = || fs::read_dir(format!("/proc/{id}/task")).unwrap().flatten();
+    let sleeps = || threads().map(sleeps_of).collect::<Option<Vec<_>>>();
+    let before = sleeps();
+    thread::sleep(Duration::from_millis(500));
+    before.is_some() && sleeps() == before
+}
+
 /// A directory in which scripts run. Those that are left in it are killed with it.
 pub struct Stage(tempfile::TempDir);
 

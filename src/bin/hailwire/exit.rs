@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::thread;
 use std::time::Duration;
 
@@ -162,14 +162,19 @@ impl From<Failure> for Exit {
 
 /// Runs `stop` on the first SIGINT or SIGTERM. A second one ends the process at once.
 pub fn on_signal(stop: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    #[cfg(unix)]
+    let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
     let raised = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register_conditional_default(signal, raised.clone())?;
         signal_hook::flag::register(signal, raised.clone())?;
     }
-    // A flag is the one way of hearing of a signal that every platform has.
     let watch = move || {
-        while !raised.load(Ordering::Relaxed) {
+        #[cfg(unix)]
+        signals.forever().next();
+        // Elsewhere a flag is the only way of hearing of a signal.
+        #[cfg(not(unix))]
+        while !raised.load(std::sync::atomic::Ordering::Relaxed) {
             thread::sleep(Duration::from_millis(50));
         }
         stop();
