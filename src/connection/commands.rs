@@ -56,7 +56,8 @@ impl Connection {
     ) -> Result<CallId, SendError> {
         self.advance(now);
         self.check_slots(1)?;
-        self.caller.call(&mut self.base, method, body, options).inspect(|_| self.settle())
+        let cause = options.cause.and_then(|call| self.callee.wire_id(call));
+        self.caller.call(&mut self.base, method, body, options, cause).inspect(|_| self.settle())
     }
 
     /// Sends calls and events in one frame, and gives the calls' ids in order. Each call ends by

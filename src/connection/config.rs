@@ -2,7 +2,7 @@ use alloc::string::String;
 use alloc::sync::Arc;
 use core::time::Duration;
 
-use crate::dialect::{Rules, Setup, Side};
+use crate::dialect::{IncomingId, Rules, Setup, Side};
 use crate::frame::Framing;
 use crate::time::Instant;
 
@@ -211,6 +211,7 @@ pub struct CallOptions {
     pub(crate) stream: bool,
     /// How much of the timeout went on waiting for room.
     waited: Duration,
+    pub(crate) cause: Option<IncomingId>,
 }
 
 impl CallOptions {
@@ -226,6 +227,9 @@ impl CallOptions {
     }
 
     setters! {
+        /// Says which of the peer's calls this one is made for, since some wires carry it inside
+        /// the answer to that. A handler's [`Context::peer`](crate::Context::peer) says so itself.
+        with_cause(call: IncomingId) cause = Some(call);
         /// Replaces the configured call timeout.
         with_timeout(timeout: Duration) timeout = Some(timeout);
         /// Paces a streamed reply by its reader: the peer gets room for more only as you

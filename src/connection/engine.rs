@@ -133,7 +133,8 @@ impl Connection {
         terms.rules = writer.dialect().rules(side);
         let (config, rules) = (&terms.config, &terms.rules);
         let framing = config.framing(rules);
-        writer.set_framing(framing.with_max_frame(framing.max_frame().min(peers_max_frame)));
+        let max_frame = framing.max_frame().min(peers_max_frame);
+        writer.reconfigure(framing.with_max_frame(max_frame), rules.mediates);
         self.reader.reconfigure(framing, config.setup(side, rules), config.kept_buffer());
         self.callee.adopt(terms);
     }
@@ -150,6 +151,7 @@ impl Connection {
         while pace == Pace::CatchUp || self.base.events.is_empty() {
             if self.callee.release_one(&mut self.base, &self.caller) {
                 self.heed_writer();
+                self.apply_said();
             } else if !self.read_one() {
                 break;
             }
@@ -194,7 +196,7 @@ impl Connection {
     /// Acts on what the dialect has told the link.
     #[inline]
     fn apply_said(&mut self) {
-        while let Some(message) = self.reader.next_said() {
+        while let Some(message) = self.reader.next_said().or_else(|| self.follow_up()) {
             if self.life.reads() {
                 self.apply(message);
             } else {
@@ -202,6 +204,12 @@ impl Connection {
             }
             self.heed_writer();
         }
+    }
+
+    #[inline]
+    fn follow_up(&mut self) -> Option<Incoming> {
+        let Base { terms, writer, .. } = &mut self.base;
+        terms.rules.mediates.then(|| self.reader.follow_up(writer.dialect()))?
     }
 
     #[inline(always)]
@@ -220,6 +228,7 @@ impl Connection {
                 outcome = caller.on_reply(base, &id, Err(CallError::BadReply(error)));
             }
             Incoming::Item { id, body } => outcome = caller.on_item(base, id, body),
+            Incoming::KeepOpen(id) => caller.on_keep_open(id),
             Incoming::Pong(id) => caller.on_pong(base, id),
             Incoming::Notification(event) => self.on_notification(Event::Notification(event)),
             Incoming::Lost(count) => self.on_notification(Event::Lost(count)),
@@ -294,6 +303,9 @@ impl Connection {
     #[inline]
     pub(super) fn settle(&mut self) {
         self.heed_writer();
+        if self.base.terms.rules.mediates {
+            self.apply_follow_up();
+        }
         if self.losses.are_untold()
             || self.life.stage().is_some()
             || self.base.writer.waiting().is_some()
@@ -309,6 +321,11 @@ impl Connection {
         if let Some(error) = self.base.writer.take_fault() {
             self.terminate(CloseReason::Unsendable(error));
         }
+    }
+
+    #[inline(never)]
+    fn apply_follow_up(&mut self) {
+        self.apply_said();
     }
 
     #[inline(never)]
@@ -342,6 +359,9 @@ impl Connection {
     }
 
     fn settle_closing(&mut self) {
+        if let Some(Stage::Finishing { .. }) = self.life.stage() {
+            self.caller.cancel_kept_open(&mut self.base);
+        }
         if let Some(Stage::Finishing { goodbye }) = self.life.stage()
             && self.callee.pending() + self.caller.pending() == 0
             && self.base.writer.handshake().is_none_or(Handshake::holds_nothing)

@@ -126,6 +126,12 @@ impl Link {
         self.said.push_back(Incoming::Credit { id, bytes });
     }
 
+    /// The peer has taken up our call, which is meant to stay pending. It no longer times out, and
+    /// a graceful close cancels it.
+    pub fn keep_open(&mut self, id: u64) {
+        self.said.push_back(Incoming::KeepOpen(id));
+    }
+
     /// The peer gives up on its call.
     pub fn cancel(&mut self, id: Id) {
         self.said.push_back(Incoming::Cancel(id));

@@ -271,6 +271,8 @@ pub enum Outgoing<'a> {
         body: &'a dyn Encode,
         /// How long we will wait.
         timeout: Option<Duration>,
+        /// The peer's call for whose sake it is made, if that is known and still pending.
+        cause: Option<&'a Id>,
     },
     /// The result of the peer's call.
     #[non_exhaustive]
@@ -350,6 +352,12 @@ pub enum Outgoing<'a> {
         /// Each as `encode` wrote it. There is at least one.
         parts: &'a [Vec<u8>],
     },
+    /// A call or an event that was held for the handshake, which may have changed how it is said.
+    #[non_exhaustive]
+    Held {
+        /// As `encode` wrote it then.
+        content: &'a [u8],
+    },
 }
 
 impl Outgoing<'_> {
@@ -370,6 +378,7 @@ impl Outgoing<'_> {
             Self::Subscribed { .. } => "subscriptions",
             Self::Lost { .. } => "reports of lost events",
             Self::Batch { .. } => "batches",
+            Self::Held { .. } => "messages from before the handshake",
         }
     }
 }
@@ -389,6 +398,7 @@ pub(crate) enum Incoming {
     Notification(Notification),
     Item { id: u64, body: Body },
     Credit { id: Id, bytes: u32 },
+    KeepOpen(u64),
     Cancel(Id),
     Ping(Id),
     Pong(u64),

@@ -71,6 +71,12 @@ pub trait Dialect: Send + 'static {
     /// [`Outgoing::unsupported`] for what the wire cannot say. Whatever was appended is discarded.
     fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError>;
 
+    /// Says what [`encode`](Self::encode) could not, having no link. It is asked only of a dialect
+    /// that [mediates](Rules::mediates), after anything that may have encoded a message.
+    fn follow_up(&mut self, link: &mut Link) {
+        let _ = link;
+    }
+
     /// Starts the handshake. The connection holds back calls and events until the dialect says
     /// [`Link::open`], here or in [`decode`](Self::decode). The default opens at once.
     ///
@@ -100,6 +106,10 @@ impl Dialect for Box<dyn Dialect> {
 
     fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
         (**self).encode(message, out)
+    }
+
+    fn follow_up(&mut self, link: &mut Link) {
+        (**self).follow_up(link);
     }
 
     fn open(&mut self, link: &mut Link) -> Result<(), SendError> {

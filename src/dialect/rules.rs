@@ -80,6 +80,11 @@ pub struct Rules {
     /// The calls and events that this side of the dialect deals with by itself. A router that has a
     /// handler for one is warned of it. The default is none.
     pub reserved: &'static [&'static str],
+    /// Whether a message may become no frame, or several. An `encode` that appends nothing then
+    /// sends nothing, [`follow_up`](super::Dialect::follow_up) is called, and what was held for the
+    /// handshake comes back as [`Outgoing::Held`](super::Outgoing::Held). It needs
+    /// [`Matching::Id`]. The default is no.
+    pub mediates: bool,
 }
 
 impl Rules {
@@ -103,6 +108,7 @@ impl Rules {
             subscription: None,
             rate_limit: None,
             reserved: &[],
+            mediates: false,
         }
     }
 }

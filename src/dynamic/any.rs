@@ -208,6 +208,10 @@ impl Dialect for AnyDialect {
         on_wire!(&mut self.wire, dialect => dialect.encode(message, out))
     }
 
+    fn follow_up(&mut self, link: &mut Link) {
+        on_wire!(&mut self.wire, dialect => dialect.follow_up(link));
+    }
+
     fn open(&mut self, link: &mut Link) -> Result<(), SendError> {
         on_wire!(&mut self.wire, dialect => dialect.open(link))
     }

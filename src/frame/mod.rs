@@ -253,6 +253,13 @@ impl Frame {
     }
 }
 
+impl Default for Frame {
+    /// A frame of no bytes, for what a dialect says without having read it.
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
 impl PartialEq for Frame {
     fn eq(&self, other: &Self) -> bool {
         (self.offset, self.as_bytes(), self.payload())

@@ -82,7 +82,12 @@ impl IncomingCalls {
 
     #[inline]
     pub(crate) fn contains(&self, id: IncomingId) -> bool {
-        self.active.get(&id.key).is_some_and(|call| call.number == id.number)
+        self.get(id).is_some()
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, id: IncomingId) -> Option<&Active> {
+        self.active.get(&id.key).filter(|call| call.number == id.number)
     }
 
     pub(crate) fn get_mut(&mut self, id: IncomingId) -> Option<&mut Active> {

@@ -23,6 +23,8 @@ pub(crate) struct OutgoingCalls {
     pending: Table<u64, Pending>,
     deadlines: Deadlines,
     order: Option<Box<Order>>,
+    /// The calls that are meant to stay pending. Some may have ended.
+    kept_open: Vec<CallId>,
 }
 
 #[derive(Debug)]
@@ -73,6 +75,7 @@ impl OutgoingCalls {
             pending: Table::default(),
             deadlines: Deadlines::default(),
             order: None,
+            kept_open: Vec::new(),
         }
     }
 
@@ -146,6 +149,22 @@ impl OutgoingCalls {
             self.withdraw_deadline(deadline, wire);
             self.deadlines.push(limit, wire);
         }
+    }
+
+    /// Lets a call, if it is pending, stay so for any time.
+    pub(crate) fn keep_open(&mut self, wire: u64) {
+        let Some(call) = self.pending.get_mut(&wire) else { return };
+        let (id, deadline) = (call.id, core::mem::replace(&mut call.deadline, Instant::NEVER));
+        call.timeout = Duration::MAX;
+        self.withdraw_deadline(deadline, wire);
+        let mut kept = core::mem::take(&mut self.kept_open);
+        kept.retain(|other| *other != id && self.get(*other).is_some());
+        kept.push(id);
+        self.kept_open = kept;
+    }
+
+    pub(crate) fn pop_kept_open(&mut self) -> Option<CallId> {
+        self.kept_open.pop()
     }
 
     /// Ends every call, oldest first.

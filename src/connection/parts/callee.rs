@@ -355,6 +355,10 @@ impl Callee {
         self.incoming.contains(id)
     }
 
+    pub(crate) fn wire_id(&self, id: IncomingId) -> Option<&Id> {
+        self.incoming.get(id).map(|call| &call.wire)
+    }
+
     pub(crate) fn has_backlog(&self) -> bool {
         !self.backlog.is_empty()
     }

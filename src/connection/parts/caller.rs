@@ -77,12 +77,14 @@ impl Caller {
         method: &str,
         body: &dyn Encode,
         options: CallOptions,
+        cause: Option<&Id>,
     ) -> Result<CallId, SendError> {
         let (timeout, deadline) = options.time_limit(&base.terms.config, base.now);
         let id = self.calls.peek();
         // A stream's timeout starts again with each item, so the peer is given no deadline.
         let told = (!options.stream && deadline != Instant::NEVER).then(|| deadline - base.now);
-        let message = Outgoing::Call { id: self.calls.wire_id(id), method, body, timeout: told };
+        let message =
+            Outgoing::Call { id: self.calls.wire_id(id), method, body, timeout: told, cause };
         self.send(base, message, &[id])?;
         self.calls.take();
         self.calls.insert(id, timeout, options.stream, deadline);
@@ -111,7 +113,13 @@ impl Caller {
                 let id = self.calls.peek();
                 self.calls.take();
                 ids.push(id);
-                Outgoing::Call { id: self.calls.wire_id(id), method, body, timeout: None }
+                Outgoing::Call {
+                    id: self.calls.wire_id(id),
+                    method,
+                    body,
+                    timeout: None,
+                    cause: None,
+                }
             } else {
                 Outgoing::Notification { method, body }
             })?);
@@ -149,13 +157,13 @@ impl Caller {
 
     /// Writes a frame that was held for the handshake.
     pub(crate) fn release(&mut self, base: &mut Base, Held { content, calls, .. }: Held) {
-        match base.writer.write_content(&content) {
+        match base.writer.write_held(&content) {
             Ok(()) => self.line_up(&base.terms, &calls),
             // An event has nobody to tell of its failure, and must not vanish silently.
-            Err(error) if calls.is_empty() => base.writer.fail(error.into()),
+            Err(error) if calls.is_empty() => base.writer.fail(error),
             Err(error) => {
                 for call in calls.into_iter().filter_map(|id| self.calls.remove(id)) {
-                    let result = Err(CallError::NotSent(error.clone().into()));
+                    let result = Err(CallError::NotSent(error.clone()));
                     base.events.push(Event::Reply { id: call.id, result });
                 }
             }
@@ -279,6 +287,10 @@ impl Caller {
         Ok(())
     }
 
+    pub(crate) fn on_keep_open(&mut self, wire: u64) {
+        self.calls.keep_open(wire);
+    }
+
     pub(crate) fn on_pong(&mut self, base: &mut Base, wire: u64) {
         if let Some((_, sent)) = self.ping.take_if(|(id, _)| self.calls.wire_id(*id) == wire) {
             base.events.push(Event::Pong(*self.round_trip.insert(base.now - sent)));
@@ -291,6 +303,13 @@ impl Caller {
     pub(crate) fn cancel(&mut self, base: &mut Base, id: CallId, error: CallError) {
         if self.calls.remove(id).is_some() {
             self.abandon(base, id, error);
+        }
+    }
+
+    /// Cancels the calls that would never end by themselves.
+    pub(crate) fn cancel_kept_open(&mut self, base: &mut Base) {
+        while let Some(id) = self.calls.pop_kept_open() {
+            self.cancel(base, id, CallError::Closed(CloseReason::Local));
         }
     }
 

@@ -141,6 +141,12 @@ impl Reader {
         self.link.said.pop_front()
     }
 
+    /// The first thing that `dialect` has to add to what it has encoded.
+    pub(crate) fn follow_up(&mut self, dialect: &mut dyn Dialect) -> Option<Incoming> {
+        dialect.follow_up(&mut self.link);
+        self.next_said()
+    }
+
     #[inline]
     pub(crate) fn setup(&self) -> &Setup {
         &self.link.setup

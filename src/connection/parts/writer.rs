@@ -15,6 +15,8 @@ pub(crate) struct Writer {
     dialect: Box<dyn Dialect>,
     /// Its cap is the lower of ours and the peer's.
     framing: Framing,
+    /// See [`Rules::mediates`](crate::dialect::Rules::mediates).
+    is_mediated: bool,
     output: Output,
     handshake: Option<Box<Handshake>>,
     health: Health,
@@ -39,6 +41,18 @@ enum Health {
     Over,
 }
 
+/// Why a frame was taken back.
+enum Unframed {
+    Empty,
+    Failed(SendError),
+}
+
+impl From<EncodeError> for Unframed {
+    fn from(error: EncodeError) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
 /// Who wants room in the output.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Sender {
@@ -57,6 +71,7 @@ impl Writer {
         Self {
             dialect,
             framing,
+            is_mediated: false,
             output: Output::default(),
             handshake: Some(Box::new(Handshake::new(handshake_ends))),
             health: Health::Sound,
@@ -102,8 +117,16 @@ impl Writer {
         encode: impl FnOnce(&mut dyn Dialect, &mut Vec<u8>) -> Result<(), SendError>,
     ) -> Result<usize, SendError> {
         let before = self.output.len();
-        self.framing.encode_with(self.output.tail(), |out| encode(&mut *self.dialect, out))?;
-        self.frames += 1;
+        let framed = self.framing.encode_with(self.output.tail(), |out| {
+            let start = out.len();
+            encode(&mut *self.dialect, out).map_err(Unframed::Failed)?;
+            if self.is_mediated && out.len() == start { Err(Unframed::Empty) } else { Ok(()) }
+        });
+        match framed {
+            Ok(()) => self.frames += 1,
+            Err(Unframed::Empty) => {}
+            Err(Unframed::Failed(error)) => return Err(error),
+        }
         Ok(self.output.len() - before)
     }
 
@@ -114,8 +137,11 @@ impl Writer {
         }
     }
 
-    pub(crate) fn write_content(&mut self, content: &[u8]) -> Result<(), EncodeError> {
-        self.framing.encode(content, self.output.tail()).inspect(|()| self.frames += 1)
+    pub(crate) fn write_held(&mut self, content: &[u8]) -> Result<(), SendError> {
+        if self.is_mediated {
+            return self.write(Outgoing::Held { content });
+        }
+        Ok(self.framing.encode(content, self.output.tail()).inspect(|()| self.frames += 1)?)
     }
 
     pub(crate) fn write_frame(&mut self, frame: &[u8]) {
@@ -143,8 +169,8 @@ impl Writer {
         self.framing
     }
 
-    pub(crate) fn set_framing(&mut self, framing: Framing) {
-        self.framing = framing;
+    pub(crate) fn reconfigure(&mut self, framing: Framing, is_mediated: bool) {
+        (self.framing, self.is_mediated) = (framing, is_mediated);
     }
 }
 

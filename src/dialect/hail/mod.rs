@@ -161,7 +161,7 @@ impl Dialect for Hail {
     fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
         let mut bare = |kind, id, head: &[u8]| wire::begin(kind, Format::Json, id, &[head], out);
         match message {
-            Outgoing::Call { id, method, body, timeout } => {
+            Outgoing::Call { id, method, body, timeout, .. } => {
                 let millis = timeout.map_or(0, wire::millis).to_be_bytes();
                 self.write_named((kind::CALL, id), &millis, method, body, out)?;
             }
@@ -179,7 +179,7 @@ impl Dialect for Hail {
             Outgoing::Ping { id } => bare(kind::PING, id, &[]),
             Outgoing::Pong { id } => bare(kind::PONG, number(id), &[]),
             Outgoing::Lost { count } => bare(kind::LOST, 0, &count.to_be_bytes()),
-            Outgoing::Batch { .. } => return Err(message.unsupported()),
+            Outgoing::Batch { .. } | Outgoing::Held { .. } => return Err(message.unsupported()),
         }
         Ok(())
     }

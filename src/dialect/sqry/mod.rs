@@ -209,6 +209,10 @@ impl Dialect for Sqry {
         }
     }
 
+    fn follow_up(&mut self, link: &mut Link) {
+        self.successor().into_iter().for_each(|inner| inner.follow_up(link));
+    }
+
     fn close(&mut self, reason: &str, link: &mut Link) {
         match self.successor() {
             Some(inner) => inner.close(reason, link),

@@ -14,7 +14,7 @@ use super::typed::{typed_error, typed_result};
 use super::waiters::Wait;
 use crate::codec::{Body, Encode};
 use crate::connection::{Batch, CallId, CallOptions, Counters, State};
-use crate::dialect::{Hello, Liveness};
+use crate::dialect::{Hello, IncomingId, Liveness};
 use crate::error::{CallError, CloseReason, SendError};
 use crate::method::{Callable, usage};
 
@@ -275,6 +275,13 @@ impl Peer {
         host: Option<Host>,
     ) -> Self {
         Self { shared: Hold::new(core, clock, identity, host), options: CallOptions::default() }
+    }
+
+    /// This handle, with its calls made for the sake of the peer's `call`.
+    #[inline]
+    pub(crate) fn caused_by(mut self, call: Option<IncomingId>) -> Self {
+        self.options.cause = call;
+        self
     }
 
     /// A handle that, with its clones, keeps the connection open.

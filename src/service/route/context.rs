@@ -21,7 +21,7 @@ pub struct Context<S = ()> {
 impl<S> Context<S> {
     #[inline]
     pub(super) fn new(peer: Peer, state: Arc<S>, request: Request) -> Self {
-        Self { peer, state, request }
+        Self { peer: peer.caused_by(request.call_id()), state, request }
     }
 
     /// The state that the router's handlers share.
