@@ -112,6 +112,7 @@ mod connection;
 mod error;
 mod failure;
 mod method;
+mod progress;
 mod table;
 mod text;
 mod time;
@@ -141,6 +142,7 @@ pub use failure::{Code, Failure, FailureKind};
 #[doc(inline)]
 pub use hub::Hub;
 pub use method::{Callable, Declaration, Method, MethodError, Streaming, Topic, usage};
+pub use progress::Progress;
 #[doc(inline)]
 pub use service::{Context, Endpoint, Peer, Role, Router};
 pub use time::Instant;

@@ -10,9 +10,10 @@ use super::machines::closing::Stage;
 use super::parts::answers::Answer;
 use super::parts::writer::Sender;
 use crate::codec::{Body, ByRef, Encode};
-use crate::dialect::{IncomingId, Liveness, Outgoing, Side};
+use crate::dialect::{Call, IncomingId, Liveness, Outgoing, Side};
 use crate::error::{CallError, CloseReason, SendError};
 use crate::failure::Failure;
+use crate::progress::Progress;
 use crate::time::Instant;
 
 /// Calling.
@@ -190,6 +191,7 @@ impl Connection {
     ) -> Result<(), SendError> {
         self.advance(now);
         let outcome = self.callee.finish(&mut self.base, id, answer);
+        self.note_answer(id, answer, outcome.as_ref().err());
         self.settle();
         outcome
     }
@@ -209,6 +211,22 @@ impl Connection {
         self.callee.send_item(&mut self.base, id, &ByRef(item)).inspect(|()| self.settle())
     }
 
+    /// Tells the caller how far its call has got, and says whether that was sent. It is not if the
+    /// caller has not asked, the wire has no way to say it, or the output is full.
+    pub fn send_progress(&mut self, call: &Call, progress: &Progress, now: Instant) -> bool {
+        self.advance(now);
+        let is_sent = self.callee.send_progress(&mut self.base, call, progress);
+        self.settle();
+        is_sent
+    }
+
+    /// Leaves the answer to you if the peer cancels this call, on a wire where a cancelled call is
+    /// [answered](crate::dialect::Cancellation::Answered). You still get the
+    /// [`Event::Cancelled`](crate::Event::Cancelled), and can then reply with a partial result.
+    pub fn keep_on_cancel(&mut self, id: IncomingId) {
+        self.callee.keep_on_cancel(id);
+    }
+
     /// Stops or resumes [`Event::Call`](crate::Event::Call)s, for when no handler is free. Replies, cancellations and
     /// pings get past the calls that wait. Events do not.
     pub fn hold_calls(&mut self, hold: bool) {
@@ -224,6 +242,7 @@ impl Connection {
     }
 
     /// Counts events that have been polled and still wait, of so many `bytes`, as backlog.
+    /// A driver that does this is also given formalities, to answer after those events.
     #[inline]
     pub(crate) fn keep_events(&mut self, bytes: usize) {
         self.callee.keep(bytes);

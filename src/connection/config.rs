@@ -1,5 +1,6 @@
 use alloc::string::String;
 use alloc::sync::Arc;
+use alloc::vec::Vec;
 use core::time::Duration;
 
 use crate::dialect::{IncomingId, Rules, Setup, Side};
@@ -35,6 +36,7 @@ pub struct Config {
     rate_limit: Choice<(u32, Duration)>,
     pub(super) first_id: u64,
     pub(crate) capabilities: Arc<[String]>,
+    pub(crate) handlers: Option<Arc<Vec<String>>>,
     pub(crate) passive: bool,
     /// Whether the driver can tell a peer that has gone from one that has only ended its output.
     pub(crate) sees_hang_up: bool,
@@ -81,6 +83,7 @@ impl Default for Config {
             rate_limit: Choice::AsTheDialectSays,
             first_id: 1,
             capabilities: Arc::default(),
+            handlers: None,
             passive: false,
             sees_hang_up: false,
             serves_parent: false,
@@ -158,6 +161,11 @@ impl Config {
         /// What our hello says that we offer. A router adds the names of its methods.
         with_capabilities(names: impl IntoIterator<Item: Into<String>>)
             capabilities = names.into_iter().map(Into::into).collect();
+        /// The calls and events that the application has handlers for. A dialect hands on the
+        /// messages of its life cycle, such as LSP's `initialize`, only if they are named here. An
+        /// [`Endpoint`](crate::Endpoint) takes them from its router.
+        with_handlers(names: impl IntoIterator<Item: Into<String>>)
+            handlers = Some(Arc::new(names.into_iter().map(Into::into).collect()));
         /// Says in the hello that this end reads only while it waits for something, so that the
         /// peer does not take its silence for death. The blocking adapter sets this by itself.
         with_passive(passive: bool) passive = passive;
@@ -200,6 +208,7 @@ impl Config {
             max_batch: self.max_batch,
             stream_window: self.stream_window,
             passive: self.passive,
+            handlers: self.handlers.clone(),
         }
     }
 }
@@ -209,6 +218,8 @@ impl Config {
 pub struct CallOptions {
     pub(crate) timeout: Option<Duration>,
     pub(crate) stream: bool,
+    /// How long it may take in all, if we want its progress.
+    pub(crate) total: Option<Duration>,
     /// How much of the timeout went on waiting for room.
     waited: Duration,
     pub(crate) cause: Option<IncomingId>,
@@ -236,5 +247,8 @@ impl CallOptions {
         /// [`consume_item`](crate::Connection::consume_item), and the timeout bounds each wait for
         /// an item instead of the whole call.
         with_stream(stream: bool) stream = stream;
+        /// Asks for the call's [progress](crate::Event::Progress). Each report starts its timeout
+        /// again, until `total` has passed since the call. With zero, none does.
+        with_progress(total: Duration) total = Some(total);
     }
 }

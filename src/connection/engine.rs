@@ -6,7 +6,7 @@ use super::config::Config;
 use super::event::{Event, Events, State};
 use super::machines::activity::Activity;
 use super::machines::closing::{GRACE, Stage};
-use super::machines::handshake::Handshake;
+use super::machines::handshake::{Deciding, Handshake};
 use super::machines::heartbeat::Heartbeat;
 use super::machines::losses::Losses;
 use super::parts::answers::Answer;
@@ -41,6 +41,7 @@ pub struct Connection {
     pub(super) callee: Callee,
     pub(super) heartbeat: Option<Heartbeat>,
     pub(super) losses: Losses,
+    pub(super) deciding: Option<Box<Deciding>>,
 }
 
 /// How far to decode.
@@ -86,6 +87,7 @@ impl Connection {
             callee: Callee::default(),
             heartbeat: None,
             losses: Losses::default(),
+            deciding: None,
         };
         this.begin_handshake();
         this.apply_said();
@@ -111,7 +113,7 @@ impl Connection {
         }
     }
 
-    fn finish_handshake(&mut self, mut peer: Box<Hello>) {
+    pub(super) fn finish_handshake(&mut self, mut peer: Box<Hello>) {
         let Some(held) = self.base.writer.end_handshake() else { return };
         self.adopt_rules(peer.max_frame.unwrap_or(usize::MAX));
         let Terms { config, rules, .. } = &self.base.terms;
@@ -229,6 +231,7 @@ impl Connection {
             }
             Incoming::Item { id, body } => outcome = caller.on_item(base, id, body),
             Incoming::KeepOpen(id) => caller.on_keep_open(id),
+            Incoming::Progress { id, progress } => caller.on_progress(base, id, progress),
             Incoming::Pong(id) => caller.on_pong(base, id),
             Incoming::Notification(event) => self.on_notification(Event::Notification(event)),
             Incoming::Lost(count) => self.on_notification(Event::Lost(count)),
@@ -239,6 +242,10 @@ impl Connection {
             Incoming::BeginBatch => callee.answers().begin_batch(),
             Incoming::EndBatch => callee.answers().end_batch(writer),
             Incoming::Send(content) => callee.answers().send_own(writer, &content),
+            Incoming::SendAtLast(content) => {
+                life.closing().into_iter().for_each(|it| it.last_words = Some(content.clone()));
+            }
+            Incoming::Acknowledge(id) => callee.on_formality(base, caller, id),
             Incoming::Answer(content) => {
                 callee.answers().fill_next(writer, &Id::None, Answer::Content(&content));
             }
@@ -247,6 +254,7 @@ impl Connection {
             }
             Incoming::Skip(error) => outcome = Err(Stray::Harmless(error)),
             Incoming::Open(peer) => self.finish_handshake(peer),
+            Incoming::AskToOpen(asked) => self.begin_admission(*asked),
             Incoming::Refuse(reason) => self.end_input(CloseReason::Refused(reason)),
             Incoming::Goodbye(reason) => self.end_input(CloseReason::Goodbye(reason)),
             Incoming::Finish => self.stop_reading(CloseReason::Local),
@@ -310,6 +318,7 @@ impl Connection {
             || self.life.stage().is_some()
             || self.base.writer.waiting().is_some()
             || self.caller.is_awaited()
+            || self.deciding.is_some()
         {
             self.settle_what_waits();
         }
@@ -330,6 +339,7 @@ impl Connection {
 
     #[inline(never)]
     fn settle_what_waits(&mut self) {
+        self.settle_admission();
         let limit = self.base.terms.config.max_output;
         if self.base.writer.has_room(limit) {
             self.tell_of_loss();
@@ -391,7 +401,7 @@ impl Connection {
     }
 
     /// The peer's frames end here.
-    fn end_input(&mut self, reason: CloseReason) {
+    pub(super) fn end_input(&mut self, reason: CloseReason) {
         self.start_answering(reason);
         if !self.life.has_switched() {
             self.reader.discard();
@@ -460,7 +470,13 @@ impl Connection {
                 self.caller.fail_all(&mut self.base, &reason);
                 self.say_goodbye(&goodbye);
             }
-            _ => self.stop_reading(reason),
+            _ => {
+                let last_words = self.life.closing().and_then(|it| it.last_words.take());
+                if let Some(content) = last_words.filter(|_| stage == Stage::Parting) {
+                    self.callee.answers().send_own(&mut self.base.writer, &content);
+                }
+                self.stop_reading(reason);
+            }
         }
     }
 
@@ -479,6 +495,7 @@ impl Connection {
         self.fail_calls(&self.life.reason().cloned().unwrap_or(reason));
         self.callee.forget_calls();
         self.base.writer.end();
+        self.settle_admission();
     }
 
     fn fail_calls(&mut self, reason: &CloseReason) {

@@ -9,6 +9,7 @@ use core::time::Duration;
 use crate::codec::Body;
 use crate::dialect::{Call, IncomingId, Notification, QUEUE_OVERHEAD};
 use crate::error::{CallError, CloseReason, ProtocolError};
+use crate::progress::Progress;
 use crate::text::Escaped;
 use crate::time::Instant;
 
@@ -38,7 +39,8 @@ pub enum Event {
     /// The peer calls. Answer with [`reply`](crate::Connection::reply) or
     /// [`fail`](crate::Connection::fail).
     Call(Call),
-    /// A call of the peer's has ended without our reply, and needs none.
+    /// A call of the peer's has ended without our reply, and needs none, unless it was
+    /// [kept](crate::Connection::keep_on_cancel).
     Cancelled(IncomingId),
     /// Our call has ended. Every accepted call gets exactly one of these.
     Reply {
@@ -53,6 +55,13 @@ pub enum Event {
         id: CallId,
         /// The item.
         body: Body,
+    },
+    /// The peer says how far our call has got, which [we asked](crate::CallOptions::with_progress).
+    Progress {
+        /// The call.
+        id: CallId,
+        /// The report.
+        progress: Progress,
     },
     /// The peer sent an event.
     Notification(Notification),
@@ -81,6 +90,7 @@ impl Event {
             Self::Cancelled(_) => "cancelled",
             Self::Reply { .. } => "reply",
             Self::Item { .. } => "item",
+            Self::Progress { .. } => "progress",
             Self::Notification(_) => "notification",
             Self::Lost(_) => "lost",
             Self::Pong(_) => "pong",
@@ -108,6 +118,9 @@ impl Event {
             Self::Notification(notification) => notification.size(),
             Self::Reply { result: Ok(body), .. } | Self::Item { body, .. } => {
                 QUEUE_OVERHEAD + body.len()
+            }
+            Self::Progress { progress, .. } => {
+                QUEUE_OVERHEAD + progress.message().map_or(0, str::len)
             }
             _ => QUEUE_OVERHEAD,
         }

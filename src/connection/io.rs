@@ -192,7 +192,7 @@ impl Connection {
         self.life.reason()
     }
 
-    /// What the peer said of itself, once the handshake is done.
+    /// What the peer said of itself, once it has said hello and unless it was refused.
     pub fn peer_hello(&self) -> Option<&Hello> {
         self.base.terms.peer.as_deref()
     }
@@ -241,6 +241,11 @@ impl Connection {
             && self.config().sees_hang_up
             && self.rules().subscription.is_some_and(|methods| methods.outlasts_input)
             && self.callee.has_subscribed()
+    }
+
+    /// The same, unless the caller has cancelled it.
+    pub(crate) fn is_wanted(&self, id: IncomingId) -> bool {
+        self.callee.is_wanted(id)
     }
 
     pub(crate) fn config(&self) -> &Config {

@@ -5,12 +5,13 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::message::{Hello, Id, Incoming, Name, Notification};
+use super::message::{Hello, Id, Name, Notification};
 use super::rules::Side;
 use crate::codec::{Body, CodecError, Format};
 use crate::error::ProtocolError;
 use crate::failure::Failure;
 use crate::frame::Frame;
+use crate::progress::Progress;
 
 /// What this end may have to say in a hello, and the limits that it reads by.
 #[derive(Clone, Debug)]
@@ -34,6 +35,33 @@ pub struct Setup {
     pub stream_window: usize,
     /// Whether this end reads only while it waits for something, and so cannot answer pings.
     pub passive: bool,
+    pub(crate) handlers: Option<Arc<Vec<String>>>,
+}
+
+impl Setup {
+    /// Whether the application has a handler for this very name, and so wants a message that the
+    /// dialect would otherwise deal with by itself.
+    pub fn has_handler(&self, name: &str) -> bool {
+        self.handlers.as_ref().is_some_and(|names| names.iter().any(|known| known == name))
+    }
+}
+
+/// A peer's hello that the application is to decide on: see [`Link::ask_to_open`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Admission {
+    /// What the peer has said. Its body is the call's parameters.
+    pub hello: Hello,
+    /// The calls and events of ours that may go out meanwhile. The default is none.
+    pub early: &'static [&'static str],
+    /// Whether the peer may say hello again after an error reply. The default is that it is refused.
+    pub may_retry: bool,
+}
+
+impl From<Hello> for Admission {
+    fn from(hello: Hello) -> Self {
+        Self { hello, early: &[], may_retry: false }
+    }
 }
 
 /// A dialect's line to its connection. What it says here takes effect in order, after it returns.
@@ -121,6 +149,11 @@ impl Link {
         self.said.push_back(Incoming::Item { id, body });
     }
 
+    /// The peer says how far our call has got.
+    pub fn progress(&mut self, id: u64, progress: Progress) {
+        self.said.push_back(Incoming::Progress { id, progress });
+    }
+
     /// The peer has room for more items of our reply to its call.
     pub fn credit(&mut self, id: Id, bytes: u32) {
         self.said.push_back(Incoming::Credit { id, bytes });
@@ -185,6 +218,12 @@ impl Link {
         self.said.push_back(Incoming::Answer(content));
     }
 
+    /// Answers a call with an empty result, without troubling the application. In a service, that
+    /// waits until the events before it have been handled.
+    pub fn acknowledge(&mut self, id: Id) {
+        self.said.push_back(Incoming::Acknowledge(id));
+    }
+
     /// Answers a call with an error, without troubling the application.
     pub fn reject(&mut self, id: Id, failure: Failure) {
         self.said.push_back(Incoming::Reject { id, failure });
@@ -205,6 +244,14 @@ impl Link {
         self.said.push_back(Incoming::Open(Box::new(peer)));
     }
 
+    /// Gives the application the peer's hello as a call of `method`. Its result opens the
+    /// connection, and an error does not. Either is written as the answer to `id`. The peer's later
+    /// calls and events wait until then.
+    pub fn ask_to_open(&mut self, frame: &Frame, id: Id, method: &str, admission: Admission) {
+        let method = Name::new(frame, method);
+        self.said.push_back(Incoming::AskToOpen(Box::new(AskToOpen { id, method, admission })));
+    }
+
     /// One of the ends has refused the handshake. What was sent is flushed before the close.
     pub fn refuse(&mut self, reason: impl Into<String>) {
         self.said.push_back(Incoming::Refuse(brief(reason.into())));
@@ -213,6 +260,12 @@ impl Link {
     /// The peer says goodbye. This ends the input, as the end of the stream would.
     pub fn goodbye(&mut self, reason: impl Into<String>) {
         self.said.push_back(Incoming::Goodbye(brief(reason.into())));
+    }
+
+    /// Has `content` sent if the close timeout passes before our goodbye is
+    /// [complete](Self::finish).
+    pub fn send_at_last(&mut self, content: Vec<u8>) {
+        self.said.push_back(Incoming::SendAtLast(content));
     }
 
     /// Our own goodbye is complete: see [`Dialect::close`](super::Dialect::close).
@@ -231,6 +284,46 @@ impl Link {
     pub fn restart(&mut self) {
         self.said.push_back(Incoming::Restart);
     }
+}
+
+/// What a dialect has told its [`Link`](super::Link), whose methods document the variants.
+#[derive(Debug)]
+pub(crate) enum Incoming {
+    Call { id: Id, method: Name, body: Body, timeout: Option<Duration> },
+    Reply { id: Id, result: Result<Body, Failure> },
+    BadReply { id: Id, error: CodecError },
+    Notification(Notification),
+    Item { id: u64, body: Body },
+    Progress { id: u64, progress: Progress },
+    Credit { id: Id, bytes: u32 },
+    KeepOpen(u64),
+    Cancel(Id),
+    Ping(Id),
+    Pong(u64),
+    Beat,
+    Lost(u64),
+    BeginBatch,
+    EndBatch,
+    Send(Vec<u8>),
+    SendAtLast(Vec<u8>),
+    Answer(Vec<u8>),
+    Acknowledge(Id),
+    Reject { id: Id, failure: Failure },
+    Skip(ProtocolError),
+    Open(Box<Hello>),
+    AskToOpen(Box<AskToOpen>),
+    Refuse(String),
+    Goodbye(String),
+    Finish,
+    Switch,
+    Restart,
+}
+
+#[derive(Debug)]
+pub(crate) struct AskToOpen {
+    pub(crate) id: Id,
+    pub(crate) method: Name,
+    pub(crate) admission: Admission,
 }
 
 /// Every pending call gets a copy of the reason for a close, so a peer must not choose its size.

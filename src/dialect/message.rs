@@ -1,18 +1,16 @@
-//! The messages that pass between a dialect and its connection.
+//! What the peer sends, as the application is given it.
 
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt;
-use core::time::Duration;
 
 use bytes::Bytes;
 
-use crate::codec::{Body, CodecError, Decode, DecodeOwned, Encode};
-use crate::error::{ProtocolError, SendError};
-use crate::failure::Failure;
+use crate::codec::{Body, CodecError, Decode, DecodeOwned};
 use crate::frame::Frame;
 use crate::method::Topic;
+use crate::text::Escaped;
 use crate::time::Instant;
 
 /// A call's id as it is on the wire.
@@ -48,6 +46,17 @@ impl Id {
         let fault =
             format_args!("the peer echoed the call's id as {token}, and it must be {number}");
         Some((number, CodecError::mismatch(fault)))
+    }
+}
+
+impl fmt::Display for Id {
+    /// As JSON: `null`, a number, or text in its quotes.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::None => f.write_str("null"),
+            Self::Number(number) => number.fmt(f),
+            Self::Verbatim(token) => Escaped(&String::from_utf8_lossy(token)).fmt(f),
+        }
     }
 }
 
@@ -92,6 +101,8 @@ pub(crate) enum Name {
 }
 
 impl Name {
+    pub(crate) const EMPTY: Self = Self::Short { length: 0, bytes: [0; 23] };
+
     #[inline]
     pub(crate) fn new(frame: &Frame, name: &str) -> Self {
         let mut bytes = [0; 23];
@@ -134,12 +145,20 @@ pub struct Call {
     pub(crate) method: Name,
     pub(crate) body: Body,
     pub(crate) deadline: Instant,
+    pub(crate) wire: Id,
+    /// Whether it needs no handler, only an empty result in its turn.
+    pub(crate) is_formality: bool,
 }
 
 impl Call {
     /// The id to reply to.
     pub fn id(&self) -> IncomingId {
         self.id
+    }
+
+    /// The id that the caller gave it.
+    pub fn wire_id(&self) -> &Id {
+        &self.wire
     }
 
     /// The method's name.
@@ -167,7 +186,8 @@ impl Call {
 
     #[inline]
     pub(crate) fn size(&self) -> usize {
-        QUEUE_OVERHEAD + self.method.as_bytes().len() + self.body.len()
+        let id = if let Id::Verbatim(id) = &self.wire { id.len() } else { 0 };
+        QUEUE_OVERHEAD + id + self.method.as_bytes().len() + self.body.len()
     }
 
     pub(crate) fn unshare(&mut self) {
@@ -252,168 +272,4 @@ pub struct Hello {
     pub stream_window: Option<usize>,
     /// Whether the peer reads only while it waits for something, and so must not be pinged.
     pub passive: bool,
-}
-
-/// A message for [`Dialect::encode`](super::Dialect::encode) to write.
-///
-/// A dialect is given only calls, replies and failures, and what its [`Rules`](super::Rules) allow.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub enum Outgoing<'a> {
-    /// Our call.
-    #[non_exhaustive]
-    Call {
-        /// Its id.
-        id: u64,
-        /// The method. If it is empty, the body must name it.
-        method: &'a str,
-        /// The parameters.
-        body: &'a dyn Encode,
-        /// How long we will wait.
-        timeout: Option<Duration>,
-        /// The peer's call for whose sake it is made, if that is known and still pending.
-        cause: Option<&'a Id>,
-    },
-    /// The result of the peer's call.
-    #[non_exhaustive]
-    Reply {
-        /// The call's id.
-        id: &'a Id,
-        /// The result.
-        body: &'a dyn Encode,
-    },
-    /// The error reply to the peer's call.
-    #[non_exhaustive]
-    Failure {
-        /// The call's id.
-        id: &'a Id,
-        /// The error.
-        failure: &'a Failure,
-    },
-    /// An event.
-    #[non_exhaustive]
-    Notification {
-        /// Its name. If it is empty, the body must name it.
-        method: &'a str,
-        /// Its content.
-        body: &'a dyn Encode,
-    },
-    /// One item of a streamed reply. The dialect need not count credit.
-    #[non_exhaustive]
-    Item {
-        /// The call's id.
-        id: &'a Id,
-        /// The item.
-        body: &'a dyn Encode,
-    },
-    /// Room for more items of a reply to our call.
-    #[non_exhaustive]
-    Credit {
-        /// Our call's id.
-        id: u64,
-        /// How much room.
-        bytes: u32,
-    },
-    /// We have given up on our call.
-    #[non_exhaustive]
-    Cancel {
-        /// Its id.
-        id: u64,
-    },
-    /// A ping or a beat, as the [`Liveness`](super::Liveness) has it.
-    #[non_exhaustive]
-    Ping {
-        /// An id from the same sequence as those of our calls.
-        id: u64,
-    },
-    /// The answer to [`Link::ping`](super::Link::ping).
-    #[non_exhaustive]
-    Pong {
-        /// The ping's id.
-        id: &'a Id,
-    },
-    /// The reply to one of the [`Subscription`](super::Subscription) methods.
-    #[non_exhaustive]
-    Subscribed {
-        /// The call's id.
-        id: &'a Id,
-        /// Whether the peer is now subscribed.
-        subscribed: bool,
-    },
-    /// The peer read too slowly, and missed some events at this point.
-    #[non_exhaustive]
-    Lost {
-        /// How many.
-        count: u64,
-    },
-    /// Several messages in one frame.
-    #[non_exhaustive]
-    Batch {
-        /// Each as `encode` wrote it. There is at least one.
-        parts: &'a [Vec<u8>],
-    },
-    /// A call or an event that was held for the handshake, which may have changed how it is said.
-    #[non_exhaustive]
-    Held {
-        /// As `encode` wrote it then.
-        content: &'a [u8],
-    },
-}
-
-impl Outgoing<'_> {
-    /// The error for a message that the wire has no way to say.
-    pub fn unsupported(&self) -> SendError {
-        SendError::Unsupported(self.plural())
-    }
-
-    fn plural(&self) -> &'static str {
-        match self {
-            Self::Call { .. } => "calls",
-            Self::Reply { .. } => "replies",
-            Self::Failure { .. } => "error replies",
-            Self::Notification { .. } => "events",
-            Self::Item { .. } | Self::Credit { .. } => "streamed replies",
-            Self::Cancel { .. } => "cancellations",
-            Self::Ping { .. } | Self::Pong { .. } => "pings",
-            Self::Subscribed { .. } => "subscriptions",
-            Self::Lost { .. } => "reports of lost events",
-            Self::Batch { .. } => "batches",
-            Self::Held { .. } => "messages from before the handshake",
-        }
-    }
-}
-
-impl fmt::Debug for Outgoing<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Outgoing").field(&self.plural()).finish()
-    }
-}
-
-/// What a dialect has told its [`Link`](super::Link), whose methods document the variants.
-#[derive(Debug)]
-pub(crate) enum Incoming {
-    Call { id: Id, method: Name, body: Body, timeout: Option<Duration> },
-    Reply { id: Id, result: Result<Body, Failure> },
-    BadReply { id: Id, error: CodecError },
-    Notification(Notification),
-    Item { id: u64, body: Body },
-    Credit { id: Id, bytes: u32 },
-    KeepOpen(u64),
-    Cancel(Id),
-    Ping(Id),
-    Pong(u64),
-    Beat,
-    Lost(u64),
-    BeginBatch,
-    EndBatch,
-    Send(Vec<u8>),
-    Answer(Vec<u8>),
-    Reject { id: Id, failure: Failure },
-    Skip(ProtocolError),
-    Open(Box<Hello>),
-    Refuse(String),
-    Goodbye(String),
-    Finish,
-    Switch,
-    Restart,
 }

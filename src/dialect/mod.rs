@@ -7,6 +7,7 @@ pub(crate) mod hail;
 mod link;
 mod message;
 mod nearly;
+mod outgoing;
 mod rules;
 mod signature;
 
@@ -35,9 +36,11 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 pub use hail::Hail;
-pub use link::{Link, Setup};
-pub use message::{Call, Hello, Id, IncomingId, Notification, Outgoing};
-pub(crate) use message::{Incoming, Name, QUEUE_OVERHEAD};
+pub use link::{Admission, Link, Setup};
+pub(crate) use link::{AskToOpen, Incoming};
+pub use message::{Call, Hello, Id, IncomingId, Notification};
+pub(crate) use message::{Name, QUEUE_OVERHEAD};
+pub use outgoing::Outgoing;
 pub use rules::{Cancellation, Liveness, Matching, Rules, Side, Subscription};
 
 use crate::error::{ProtocolError, SendError};

@@ -63,6 +63,8 @@ pub struct Rules {
     pub notifies: bool,
     /// Whether replies may be streamed. The default is no.
     pub streams: bool,
+    /// Whether a call's progress can be reported. The default is no.
+    pub progress: bool,
     /// Whether calls may be sent in batches. The default is no.
     pub batches: bool,
     /// Whether a slow subscriber can be told how many events it lost. The default is no.
@@ -100,6 +102,7 @@ impl Rules {
             calls: true,
             notifies: false,
             streams: false,
+            progress: false,
             batches: false,
             reports_loss: false,
             cancellation: Cancellation::Local,

@@ -43,15 +43,12 @@ pub fn blocking_route_holds_up_no_ping_and_no_call(server: Adapter) {
     });
 }
 
+/// One after the other, since the runtime may have only two workers.
 #[test]
-fn busy_async_handler_on_tokio_holds_up_no_ping_and_no_call() {
+fn busy_handler_on_tokio_holds_up_no_ping_and_if_async_no_call() {
     carries_on(Tokio, true, |router| {
         router.on_async(MEET, |cx, count| async move { Ok(meet(cx.state(), count)) })
     });
-}
-
-#[test]
-fn slow_plain_handler_on_tokio_holds_up_no_ping() {
     carries_on(Tokio, false, |router| router.on(MEET, |cx, count| Ok(meet(cx.state(), count))));
 }
 

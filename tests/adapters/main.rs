@@ -6,6 +6,7 @@ mod behaviour;
 mod cores;
 mod end;
 mod faults;
+mod hooks;
 mod order;
 mod particular;
 mod pipe;
@@ -73,6 +74,10 @@ suite! {
         events_behind_a_handler_that_never_ends_are_counted_at_the_close,
         events_that_nobody_reads_are_counted_at_the_close,
         route_that_runs_to_its_end_outlasts_its_caller_and_the_close_timeout,
+    ]
+    hooks: [
+        hello_handler_welcomes_or_refuses_before_any_call_runs,
+        each_call_gets_its_own_progress_before_it_ends,
     ]
     stress: [order_holds_and_nothing_is_lost_among_many_threads]
 }

@@ -9,6 +9,7 @@ mod closing;
 mod handshake;
 mod heartbeat;
 mod layers;
+mod progress;
 #[cfg(unix)]
 mod python;
 mod streams;

@@ -9,6 +9,7 @@ mod batches;
 mod failures;
 mod ids;
 mod lsp;
+mod lsp_handlers;
 mod lsp_vectors;
 mod mcp;
 mod messages;

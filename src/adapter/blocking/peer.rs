@@ -12,6 +12,7 @@ use crate::dialect::{Hello, Notification, Side};
 use crate::error::{CallError, CloseReason, SendError};
 use crate::failure::Failure;
 use crate::method::{Callable, MethodError, usage};
+use crate::progress::Progress;
 use crate::service::{self, Identity, Lost, Wait};
 
 /// A handle on one connection. It has the operations of the async [`Peer`](crate::Peer), which
@@ -173,6 +174,17 @@ impl Peer {
     #[must_use]
     pub fn with_timeout(&self, timeout: Duration) -> Self {
         Self { inner: self.inner.with_timeout(timeout), handle: self.handle.clone() }
+    }
+
+    /// A handle on the same connection whose calls show their progress to `watch`, on the caller's
+    /// thread. Each report starts the call's timeout again, until `total` has passed.
+    #[must_use]
+    pub fn with_progress(
+        &self,
+        total: Duration,
+        watch: impl Fn(&Progress) + Send + Sync + 'static,
+    ) -> Self {
+        Self { inner: self.inner.with_progress(total, watch), handle: self.handle.clone() }
     }
 
     /// Waits for the handshake, and gives what the peer said of itself.

@@ -20,14 +20,7 @@ pub(crate) struct Backlog {
 #[derive(Debug)]
 pub(crate) struct Waiting {
     pub(crate) call: Call,
-    pub(crate) wire: Id,
     pub(crate) place: Place,
-}
-
-impl Waiting {
-    fn size(&self) -> usize {
-        self.call.size() + if let Id::Verbatim(id) = &self.wire { id.len() } else { 0 }
-    }
 }
 
 impl Backlog {
@@ -50,7 +43,7 @@ impl Backlog {
 
     pub(crate) fn push_call(&mut self, mut waiting: Waiting) {
         waiting.call.unshare();
-        self.call_bytes += waiting.size();
+        self.call_bytes += waiting.call.size();
         self.calls.push_back(waiting);
     }
 
@@ -86,7 +79,7 @@ impl Backlog {
     }
 
     pub(crate) fn pop_call(&mut self) -> Option<Waiting> {
-        self.calls.pop_front().inspect(|waiting| self.call_bytes -= waiting.size())
+        self.calls.pop_front().inspect(|waiting| self.call_bytes -= waiting.call.size())
     }
 
     pub(crate) fn pop_notification(&mut self) -> Option<Event> {
@@ -96,8 +89,8 @@ impl Backlog {
     }
 
     pub(crate) fn remove_call(&mut self, wire: &Id) -> Option<Waiting> {
-        let index = self.calls.iter().position(|waiting| waiting.wire == *wire)?;
-        self.calls.remove(index).inspect(|waiting| self.call_bytes -= waiting.size())
+        let index = self.calls.iter().position(|waiting| waiting.call.wire == *wire)?;
+        self.calls.remove(index).inspect(|waiting| self.call_bytes -= waiting.call.size())
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
@@ -114,8 +107,15 @@ mod tests {
 
     fn call(number: u64) -> Waiting {
         let (id, method) = (IncomingId { number, key: number }, Name::Long("m".into()));
-        let call = Call { id, method, body: Body::default(), deadline: Instant::NEVER };
-        Waiting { call, wire: number.into(), place: Place::Free }
+        let call = Call {
+            id,
+            method,
+            body: Body::default(),
+            deadline: Instant::NEVER,
+            wire: number.into(),
+            is_formality: false,
+        };
+        Waiting { call, place: Place::Free }
     }
 
     #[test]

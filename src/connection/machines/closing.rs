@@ -1,6 +1,7 @@
 //! The stages by which a connection closes, and which reason it reports.
 
 use alloc::string::String;
+use alloc::vec::Vec;
 use core::time::Duration;
 
 use crate::error::CloseReason;
@@ -19,6 +20,8 @@ pub(crate) struct Closing {
     limit: Instant,
     /// When to give up on calls whose replies nobody will read.
     pub(crate) abandon_at: Option<Instant>,
+    /// The frame to send if our goodbye gets no answer in time.
+    pub(crate) last_words: Option<Vec<u8>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,7 +42,7 @@ pub(crate) enum Stage {
 
 impl Closing {
     pub(crate) fn new(stage: Stage, reason: CloseReason, deadline: Instant) -> Self {
-        Self { stage, reason, deadline, limit: deadline, abandon_at: None }
+        Self { stage, reason, deadline, limit: deadline, abandon_at: None, last_words: None }
     }
 
     /// Waits a little longer for the peer's last words, if that is the stage. False once the close

@@ -1,14 +1,18 @@
 //! A handshake under way: its deadline, and what was sent too early and is held.
 
 use alloc::collections::VecDeque;
+use alloc::string::String;
 use alloc::vec::Vec;
 
 use crate::connection::event::CallId;
+use crate::dialect::IncomingId;
 use crate::time::Instant;
 
 #[derive(Debug)]
 pub(crate) struct Handshake {
     pub(crate) deadline: Instant,
+    /// The calls and events that need not be held.
+    pub(crate) early: &'static [&'static str],
     held: VecDeque<Held>,
     bytes: usize,
 }
@@ -22,9 +26,17 @@ pub(crate) struct Held {
     pub(crate) is_batch: bool,
 }
 
+/// The peer's hello, while the application has it as a call.
+pub(crate) struct Deciding {
+    pub(crate) call: IncomingId,
+    pub(crate) may_retry: bool,
+    /// `None` once the application has agreed.
+    pub(crate) refusal: Option<String>,
+}
+
 impl Handshake {
     pub(crate) fn new(deadline: Instant) -> Self {
-        Self { deadline, held: VecDeque::new(), bytes: 0 }
+        Self { deadline, early: &[], held: VecDeque::new(), bytes: 0 }
     }
 
     pub(crate) fn held_bytes(&self) -> usize {

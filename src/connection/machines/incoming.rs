@@ -1,5 +1,6 @@
 //! The peer's calls that the application has been given and has yet to answer.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::hash::Hasher;
 
@@ -8,7 +9,7 @@ use hashbrown::hash_map::Entry;
 use super::deadlines::Deadlines;
 use super::item_cost;
 use super::turns::Place;
-use crate::dialect::{Id, IncomingId};
+use crate::dialect::{Call, Id, IncomingId};
 use crate::table::{IdHasher, Table};
 use crate::time::Instant;
 
@@ -28,6 +29,19 @@ pub(crate) struct Active {
     pub(crate) place: Place,
     /// The cost of the items sent, less the credit received.
     pub(crate) streamed: i64,
+    pub(crate) on_cancel: OnCancel,
+    /// The call, and what its last report of progress had as done.
+    pub(crate) reported: Option<Box<(Call, f64)>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnCancel {
+    /// The connection ends the call.
+    Withdraw,
+    /// The application is told, and still answers.
+    Tell,
+    /// It has been.
+    Told,
 }
 
 impl Active {
@@ -76,13 +90,12 @@ impl IncomingCalls {
         place: Place,
         deadline: Instant,
     ) {
-        self.active.insert(key, Active { number, deadline, wire, place, streamed: 0 });
+        let (on_cancel, reported) = (OnCancel::Withdraw, None);
+        self.active.insert(
+            key,
+            Active { number, deadline, wire, place, streamed: 0, on_cancel, reported },
+        );
         self.deadlines.push(deadline, key);
-    }
-
-    #[inline]
-    pub(crate) fn contains(&self, id: IncomingId) -> bool {
-        self.get(id).is_some()
     }
 
     #[inline]
@@ -168,7 +181,9 @@ mod tests {
 
         let repeat = identify(11, &wires[0]);
         assert!(
-            calls.is_repeat(repeat) && !calls.contains(repeat) && calls.remove(repeat).is_none()
+            calls.is_repeat(repeat)
+                && calls.get(repeat).is_none()
+                && calls.remove(repeat).is_none()
         );
         assert_eq!(calls.ids(), [ids[0], ids[2], ids[3]]);
     }

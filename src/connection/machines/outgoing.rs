@@ -35,6 +35,8 @@ pub(crate) struct Pending {
     pub(crate) paced: bool,
     /// What was wrong with a reply that seemed to be this call's.
     pub(crate) fault: Option<Box<CodecError>>,
+    /// How long it may take in all and when that is up, if its progress is wanted.
+    total: Option<Box<(Duration, Instant)>>,
     /// The cost of the items that are received and not consumed.
     unread: i64,
     /// The cost of the items that are consumed and not credited.
@@ -121,7 +123,16 @@ impl OutgoingCalls {
     #[inline]
     pub(crate) fn insert(&mut self, id: CallId, timeout: Duration, paced: bool, deadline: Instant) {
         let wire = self.wire_id(id);
-        let call = Pending { id, timeout, deadline, paced, fault: None, unread: 0, uncredited: 0 };
+        let call = Pending {
+            id,
+            timeout,
+            deadline,
+            paced,
+            fault: None,
+            total: None,
+            unread: 0,
+            uncredited: 0,
+        };
         self.pending.insert(wire, call);
         self.deadlines.push(deadline, wire);
     }
@@ -165,6 +176,27 @@ impl OutgoingCalls {
 
     pub(crate) fn pop_kept_open(&mut self) -> Option<CallId> {
         self.kept_open.pop()
+    }
+
+    pub(crate) fn want_progress(&mut self, id: CallId, total: Duration, now: Instant) {
+        if let Some(call) = self.pending.get_mut(&wrap(&self.ids, id)) {
+            call.total = Some(Box::new((total, now + total)));
+        }
+    }
+
+    /// Starts a call's timeout again, as far as its total allows. `None` if its progress is unwanted.
+    pub(crate) fn renew(&mut self, wire: u64, now: Instant) -> Option<CallId> {
+        let call = self.pending.get_mut(&wire)?;
+        let (id, (total, limit)) = (call.id, *call.total.as_deref()?);
+        let renewed = limit.min(now + call.timeout);
+        if renewed > call.deadline {
+            // The error will name the limit that was reached.
+            call.timeout = if renewed == limit && !call.paced { total } else { call.timeout };
+            let earlier = core::mem::replace(&mut call.deadline, renewed);
+            self.withdraw_deadline(earlier, wire);
+            self.deadlines.push(renewed, wire);
+        }
+        Some(id)
     }
 
     /// Ends every call, oldest first.

@@ -13,12 +13,13 @@ use super::writer::Sender;
 use crate::codec::{Body, CodecError, Encode, Writer};
 use crate::connection::event::{Counters, Event};
 use crate::connection::machines::backlog::{Backlog, Waiting};
-use crate::connection::machines::incoming::{Active, IncomingCalls, identify};
+use crate::connection::machines::incoming::{Active, IncomingCalls, OnCancel, identify};
 use crate::connection::machines::rate::RateLimit;
 use crate::connection::machines::turns::Place;
 use crate::dialect::{Call, Cancellation, Id, IncomingId, Liveness, Matching, Name, Outgoing};
 use crate::error::SendError;
 use crate::failure::{Failure, FailureKind};
+use crate::progress::Progress;
 use crate::time::Instant;
 
 /// Our own answers may always pile up this far, however low `max_output` is set. Otherwise a few
@@ -47,6 +48,10 @@ pub(crate) struct Callee {
 pub(crate) struct Holds {
     pub(crate) calls: bool,
     pub(crate) notifications: bool,
+    /// Everything, while it decides on the peer's hello.
+    pub(crate) all: bool,
+    /// Whether it takes formalities too, to answer them in their turn.
+    pub(crate) orders: bool,
 }
 
 /// What the peer sends.
@@ -79,8 +84,47 @@ impl Callee {
             return self.answers.fill_own(&mut base.writer, place, &wire, answer);
         }
         let deadline = timeout.map_or(Instant::NEVER, |timeout| base.now + timeout);
-        let call = Call { id: identify(self.received, &wire), method, body, deadline };
-        let waiting = Waiting { call, wire, place };
+        let id = identify(self.received, &wire);
+        let call = Call { id, method, body, deadline, wire, is_formality: false };
+        self.offer(base, caller, Waiting { call, place });
+    }
+
+    /// A call that needs only an empty result.
+    #[cold]
+    pub(crate) fn on_formality(&mut self, base: &mut Base, caller: &Caller, wire: Id) {
+        if !self.holds.orders {
+            return self.answers.fill_next(&mut base.writer, &wire, Answer::Result(&()));
+        }
+        let mut waiting = self.receive(wire, Name::EMPTY, Body::default());
+        waiting.call.is_formality = true;
+        self.offer(base, caller, waiting);
+    }
+
+    /// The peer's hello, which goes to the application at once, and holds back all that follows.
+    pub(crate) fn on_hello(
+        &mut self,
+        base: &mut Base,
+        wire: Id,
+        method: Name,
+        body: Body,
+    ) -> IncomingId {
+        let waiting = self.receive(wire, method, body);
+        let id = waiting.call.id;
+        self.admit(base, waiting);
+        self.holds.all = true;
+        id
+    }
+
+    /// Takes in a call of the life cycle, which no limit refuses.
+    fn receive(&mut self, wire: Id, method: Name, body: Body) -> Waiting {
+        self.received += 1;
+        let (id, deadline) = (identify(self.received, &wire), Instant::NEVER);
+        let call = Call { id, method, body, deadline, wire, is_formality: false };
+        Waiting { call, place: self.answers.reserve() }
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, base: &mut Base, caller: &Caller, waiting: Waiting) {
         if self.backlog.is_empty() && self.may_admit(base, caller, waiting.call.id) {
             self.admit(base, waiting);
         } else {
@@ -117,7 +161,7 @@ impl Callee {
 
     pub(crate) fn on_notification(&mut self, base: &mut Base, notification: Event) {
         base.events.count_notification();
-        if self.backlog.is_empty() && !self.holds.notifications {
+        if self.backlog.is_empty() && !self.holds.notifications && !self.holds.all {
             base.events.push(notification);
         } else {
             self.backlog.push_notification(notification);
@@ -129,7 +173,14 @@ impl Callee {
         let is_answered = base.terms.rules.cancellation != Cancellation::Unanswered;
         let failure = is_answered.then_some(&cancelled);
         if let Some(id) = self.incoming.find(wire) {
-            self.withdraw(base, id, failure);
+            match self.incoming.get_mut(id).map(|call| &mut call.on_cancel) {
+                Some(OnCancel::Told) => {}
+                Some(on_cancel @ OnCancel::Tell) if is_answered => {
+                    *on_cancel = OnCancel::Told;
+                    base.events.push(Event::Cancelled(id));
+                }
+                _ => self.withdraw(base, id, failure),
+            }
         } else if let Some(Waiting { place, .. }) = self.backlog.remove_call(wire) {
             self.dismiss(base, place, wire, failure);
         }
@@ -169,23 +220,28 @@ impl Callee {
         let limit = config.max_in_flight;
         let has_room = debt.reply_bytes < config.max_output
             || (caller.has_called() && self.incoming.len() + debt.replies < limit);
-        let is_held = self.holds.calls || (self.holds.notifications && caller.pending() == 0);
+        let is_held = self.holds.calls
+            || self.holds.all
+            || (self.holds.notifications && caller.pending() == 0);
         has_room && !is_held && self.incoming.len() < limit && !self.incoming.is_repeat(id)
     }
 
     #[inline(always)]
-    fn admit(&mut self, base: &mut Base, Waiting { call, wire, place }: Waiting) {
+    fn admit(&mut self, base: &mut Base, Waiting { call, place }: Waiting) {
         if call.deadline <= base.now {
-            return self.dismiss(base, place, &wire, Some(&deadline_passed()));
+            return self.dismiss(base, place, &call.wire, Some(&deadline_passed()));
         }
-        self.incoming.insert(call.id, wire, place, call.deadline);
+        self.incoming.insert(call.id, call.wire.clone(), place, call.deadline);
         base.events.push(Event::Call(call));
     }
 
     /// Whether anything left the backlog. One thing leaves at a time, so that a hold is cheap.
     #[inline]
     pub(crate) fn release_one(&mut self, base: &mut Base, caller: &Caller) -> bool {
-        !self.backlog.is_empty() && base.events.is_empty() && self.release_next(base, caller)
+        !self.backlog.is_empty()
+            && base.events.is_empty()
+            && !self.holds.all
+            && self.release_next(base, caller)
     }
 
     fn release_next(&mut self, base: &mut Base, caller: &Caller) -> bool {
@@ -195,10 +251,10 @@ impl Callee {
         } else if first_call.is_some_and(|id| self.may_admit(base, caller, id)) {
             self.backlog.pop_call().map(|next| self.admit(base, next)).is_some()
         } else if self.is_dammed(base, caller)
-            && let Some(Waiting { place, wire, .. }) = self.backlog.pop_call()
+            && let Some(Waiting { call, place }) = self.backlog.pop_call()
         {
             self.refused += 1;
-            self.dismiss(base, place, &wire, Some(&busy(base.terms.config.max_in_flight)));
+            self.dismiss(base, place, &call.wire, Some(&busy(base.terms.config.max_in_flight)));
             true
         } else {
             false
@@ -235,14 +291,17 @@ impl Callee {
 
     #[inline]
     pub(crate) fn keep(&mut self, bytes: usize) {
-        self.kept = bytes;
+        (self.kept, self.holds.orders) = (bytes, true);
     }
 
     /// Changes the holds, which also apply to what was decoded ahead and has not been polled yet.
     #[inline]
     pub(crate) fn hold(&mut self, base: &mut Base, change: impl FnOnce(&mut Holds)) {
         change(&mut self.holds);
-        if !base.events.is_empty() && (self.holds.calls || self.holds.notifications) {
+        if !base.events.is_empty()
+            && !self.holds.all
+            && (self.holds.calls || self.holds.notifications)
+        {
             self.recall_events(base);
         }
     }
@@ -254,8 +313,8 @@ impl Callee {
             match event {
                 Event::Notification(_) | Event::Lost(_) => self.backlog.push_notification(event),
                 Event::Call(call) => {
-                    let Active { wire, place, .. } = self.incoming.remove(call.id)?;
-                    self.backlog.push_call(Waiting { call, wire, place });
+                    let Active { place, .. } = self.incoming.remove(call.id)?;
+                    self.backlog.push_call(Waiting { call, place });
                 }
                 other => return Some(other),
             }
@@ -275,6 +334,7 @@ impl Callee {
         answer: Answer<'_>,
     ) -> Result<(), SendError> {
         let call = self.incoming.remove(id).ok_or(SendError::CallEnded)?;
+        end_progress(base, &call);
         self.answers.fill(&mut base.writer, call.place, &call.wire, answer)
     }
 
@@ -299,6 +359,33 @@ impl Callee {
         Ok(())
     }
 
+    /// False if the caller has not asked, or a later report had better take its place.
+    pub(crate) fn send_progress(
+        &mut self,
+        base: &mut Base,
+        call: &Call,
+        progress: &Progress,
+    ) -> bool {
+        let Some(Active { reported, .. }) = self.incoming.get_mut(call.id) else { return false };
+        let earlier = reported.as_ref().map(|reported| reported.1);
+        let is_sent = base.terms.rules.progress
+            && base.writer.has_room(base.terms.config.max_output)
+            && base.writer.write(Outgoing::Progress { call, progress, earlier }).is_ok();
+        if is_sent {
+            reported.get_or_insert_with(|| Box::new((call.clone(), 0.0))).1 = progress.done();
+        }
+        is_sent
+    }
+
+    pub(crate) fn keep_on_cancel(&mut self, id: IncomingId) {
+        let call = self.incoming.get_mut(id).filter(|call| call.on_cancel == OnCancel::Withdraw);
+        call.into_iter().for_each(|call| call.on_cancel = OnCancel::Tell);
+    }
+
+    pub(crate) fn drop_notification(&mut self) -> Option<Event> {
+        self.backlog.pop_notification()
+    }
+
     pub(crate) fn expire(&mut self, base: &mut Base) {
         while let Some(id) = self.incoming.expired(base.now) {
             self.withdraw(base, id, Some(&deadline_passed()));
@@ -308,8 +395,8 @@ impl Callee {
     /// Answers every call with `failure`.
     pub(crate) fn fail_all(&mut self, base: &mut Base, failure: &Failure) {
         self.incoming.ids().into_iter().for_each(|id| self.withdraw(base, id, Some(failure)));
-        while let Some(Waiting { place, wire, .. }) = self.backlog.pop_call() {
-            self.dismiss(base, place, &wire, Some(failure));
+        while let Some(Waiting { call, place }) = self.backlog.pop_call() {
+            self.dismiss(base, place, &call.wire, Some(failure));
         }
     }
 
@@ -324,6 +411,7 @@ impl Callee {
         if let Some(call) = self.incoming.remove(id) {
             base.activity.note(base.now);
             base.events.push(Event::Cancelled(id));
+            end_progress(base, &call);
             self.dismiss(base, call.place, &call.wire, failure);
         }
     }
@@ -352,7 +440,12 @@ impl Callee {
 
     #[inline]
     pub(crate) fn awaits_reply(&self, id: IncomingId) -> bool {
-        self.incoming.contains(id)
+        self.incoming.get(id).is_some()
+    }
+
+    /// Whether the caller still wants the whole of the work.
+    pub(crate) fn is_wanted(&self, id: IncomingId) -> bool {
+        self.incoming.get(id).is_some_and(|call| call.on_cancel != OnCancel::Told)
     }
 
     pub(crate) fn wire_id(&self, id: IncomingId) -> Option<&Id> {
@@ -395,6 +488,14 @@ impl Callee {
         self.incoming.shrink_to_fit();
         self.backlog.shrink_to_fit();
         self.answers.shrink_to_fit();
+    }
+}
+
+#[inline]
+fn end_progress(base: &mut Base, call: &Active) {
+    if let Some(reported) = &call.reported {
+        // Most wires have no word for it.
+        let _ = base.writer.write(Outgoing::ProgressEnd { call: &reported.0 });
     }
 }
 

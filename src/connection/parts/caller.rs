@@ -18,6 +18,7 @@ use crate::connection::machines::outgoing::{OutgoingCalls, Pending, Unasked};
 use crate::dialect::{Cancellation, Id, Liveness, Matching, Outgoing};
 use crate::error::{CallError, CloseReason, ProtocolError, SendError};
 use crate::failure::FailureKind;
+use crate::progress::Progress;
 use crate::time::Instant;
 
 pub(crate) struct Caller {
@@ -82,12 +83,15 @@ impl Caller {
         let (timeout, deadline) = options.time_limit(&base.terms.config, base.now);
         let id = self.calls.peek();
         // A stream's timeout starts again with each item, so the peer is given no deadline.
-        let told = (!options.stream && deadline != Instant::NEVER).then(|| deadline - base.now);
-        let message =
-            Outgoing::Call { id: self.calls.wire_id(id), method, body, timeout: told, cause };
+        let total = options.total.filter(|_| base.terms.rules.progress);
+        let limit = total.map_or(deadline, |total| deadline.max(base.now + total));
+        let told = (!options.stream && limit != Instant::NEVER).then(|| limit - base.now);
+        let (wire, wants_progress) = (self.calls.wire_id(id), total.is_some());
+        let message = Outgoing::Call { id: wire, method, body, timeout: told, wants_progress, cause };
         self.send(base, message, &[id])?;
         self.calls.take();
         self.calls.insert(id, timeout, options.stream, deadline);
+        total.into_iter().for_each(|total| self.calls.want_progress(id, total, base.now));
         self.made += 1;
         Ok(id)
     }
@@ -113,13 +117,8 @@ impl Caller {
                 let id = self.calls.peek();
                 self.calls.take();
                 ids.push(id);
-                Outgoing::Call {
-                    id: self.calls.wire_id(id),
-                    method,
-                    body,
-                    timeout: None,
-                    cause: None,
-                }
+                let id = self.calls.wire_id(id);
+                Outgoing::Call { id, method, body, timeout: None, wants_progress: false, cause: None }
             } else {
                 Outgoing::Notification { method, body }
             })?);
@@ -203,7 +202,7 @@ impl Caller {
         result: Result<Body, CallError>,
     ) -> Result<(), Stray> {
         let call = match (base.terms.rules.matching, wire) {
-            _ if base.writer.handshake().is_some() => {
+            _ if base.writer.handshake().is_some_and(|it| it.early.is_empty()) => {
                 let early = ProtocolError::unexpected("a reply came before any call was sent");
                 return Err(Stray::Harmless(early));
             }
@@ -289,6 +288,12 @@ impl Caller {
 
     pub(crate) fn on_keep_open(&mut self, wire: u64) {
         self.calls.keep_open(wire);
+    }
+
+    pub(crate) fn on_progress(&mut self, base: &mut Base, wire: u64, progress: Progress) {
+        if let Some(id) = self.calls.renew(wire, base.now) {
+            base.events.push(Event::Progress { id, progress });
+        }
     }
 
     pub(crate) fn on_pong(&mut self, base: &mut Base, wire: u64) {

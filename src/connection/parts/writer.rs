@@ -91,7 +91,7 @@ impl Writer {
         message: Outgoing<'_>,
         calls: &[CallId],
     ) -> Result<bool, SendError> {
-        if self.handshake.is_none() {
+        if self.handshake.as_ref().is_none_or(|handshake| is_early(handshake, message)) {
             return self.write(message).map(|()| true);
         }
         let is_batch = matches!(message, Outgoing::Batch { .. });
@@ -174,11 +174,21 @@ impl Writer {
     }
 }
 
+fn is_early(handshake: &Handshake, message: Outgoing<'_>) -> bool {
+    matches!(message, Outgoing::Call { method, .. } | Outgoing::Notification { method, .. }
+        if handshake.early.contains(&method))
+}
+
 /// The handshake.
 impl Writer {
     #[inline]
     pub(crate) fn handshake(&self) -> Option<&Handshake> {
         self.handshake.as_deref()
+    }
+
+    /// Sets anew how long the handshake may last and what may be sent in it, unless it is over.
+    pub(crate) fn reopen_handshake(&mut self, deadline: Instant, early: &'static [&'static str]) {
+        self.handshake.iter_mut().for_each(|it| (it.deadline, it.early) = (deadline, early));
     }
 
     /// Makes sure that a call which has ended is never sent. False if the handshake is over.

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::wire::{Parts, kind};
 use super::{Hail, json_frame};
-use crate::codec::{Body, CodecError, Format, MAX_DEPTH, json};
-use crate::dialect::{Hello, Link, Setup, Side};
+use crate::codec::{Body, CodecError, Encode, Format, MAX_DEPTH, json};
+use crate::dialect::{Hello, Id, Link, Setup, Side};
 use crate::error::ProtocolError;
 use crate::frame::Frame;
 
@@ -76,13 +76,33 @@ impl Hail {
             versions: self.range(),
             name: self.name.clone(),
             format: Some(if self.format == Format::Cbor { "cbor" } else { "json" }.into()),
-            capabilities: setup.capabilities.to_vec(),
+            capabilities: setup
+                .capabilities
+                .iter()
+                .filter(|it| *it != Self::HELLO)
+                .cloned()
+                .collect(),
             pings: !setup.passive,
             max_frame: Some(setup.max_frame as u64),
             max_in_flight: Some(setup.max_in_flight as u64),
             stream_window: Some(setup.stream_window as u64),
         };
         json_frame(if setup.side == Side::Client { kind::HELLO } else { kind::WELCOME }, &greeting)
+    }
+
+    /// Adds `data` to a greeting, or if that is `null`, our own data if we have any.
+    pub(super) fn add_data(
+        &self,
+        mut greeting: Vec<u8>,
+        data: &dyn Encode,
+    ) -> Result<Vec<u8>, CodecError> {
+        let given =
+            Some(Body::from_value(Format::Json, data)?).filter(|it| it.as_bytes() != b"null");
+        if let Some(data) = given.map(Ok).or_else(|| self.data.clone()).transpose()? {
+            greeting.pop();
+            greeting.extend([br#","data":"#, data.as_bytes(), b"}"].concat());
+        }
+        Ok(greeting)
     }
 
     /// Takes the peer's first frame.
@@ -110,8 +130,12 @@ impl Hail {
         match self.negotiate(side, greeting, link.body(frame, Format::Json, parts.body)) {
             Ok(peer) => {
                 self.greeted = true;
-                if side == Side::Server {
-                    link.send(self.hello(link.setup())?);
+                if side == Side::Server && link.setup().has_handler(Self::HELLO) {
+                    self.welcome = self.hello(link.setup())?;
+                    link.ask_to_open(frame, Id::None, Self::HELLO, peer.into());
+                    return Ok(());
+                } else if side == Side::Server {
+                    link.send(self.add_data(self.hello(link.setup())?, &())?);
                 }
                 link.open(peer);
             }

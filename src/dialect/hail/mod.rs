@@ -11,8 +11,9 @@ use core::time::Duration;
 use self::wire::{Parts, kind};
 use super::nearly::Nearly;
 use super::{Cancellation, Dialect, Id, Link, Liveness, Outgoing, Rules, Side, Subscription};
-use crate::codec::{CodecError, Encode, Format, json};
+use crate::codec::{Body, CodecError, Encode, Format, json};
 use crate::error::{ProtocolError, SendError};
+use crate::failure::Failure;
 use crate::frame::{ByteOrder, Frame, Framing};
 
 /// The native dialect: a negotiated hello, calls both ways, events, cancellation, deadlines,
@@ -28,13 +29,22 @@ pub struct Hail {
     format: Format,
     name: Option<String>,
     versions: RangeInclusive<u32>,
+    data: Option<Result<Body, CodecError>>,
+    /// Our welcome, until the application has agreed to it.
+    welcome: Vec<u8>,
     greeted: bool,
 }
 
 impl Hail {
+    /// The name under which a server's router can handle a client's hello. The parameters are the
+    /// whole hello, in JSON. The result becomes the `data` of the welcome, and an error refuses the
+    /// client with its message.
+    pub const HELLO: &str = "rpc.hello";
+
     /// `hail` with JSON bodies.
     pub fn json() -> Self {
-        Self { format: Format::Json, name: None, versions: 1..=1, greeted: false }
+        let (name, data, welcome) = Default::default();
+        Self { format: Format::Json, name, versions: 1..=1, data, welcome, greeted: false }
     }
 
     /// `hail` with CBOR bodies.
@@ -56,6 +66,13 @@ impl Hail {
     #[must_use]
     pub fn with_versions(mut self, versions: RangeInclusive<u32>) -> Self {
         self.versions = versions;
+        self
+    }
+
+    /// Adds a value of your own to our hello, as its member `data`.
+    #[must_use]
+    pub fn with_data<T: Encode + ?Sized>(mut self, data: &T) -> Self {
+        self.data = Some(Body::from_value(Format::Json, data));
         self
     }
 
@@ -104,6 +121,7 @@ impl Dialect for Hail {
             ids: 1..=u32::MAX.into(),
             notifies: true,
             streams: true,
+            progress: true,
             reports_loss: true,
             cancellation: Cancellation::Unanswered,
             liveness: Liveness::Ping,
@@ -115,7 +133,7 @@ impl Dialect for Hail {
 
     fn open(&mut self, link: &mut Link) -> Result<(), SendError> {
         match link.setup().side {
-            Side::Client => link.send(self.hello(link.setup())?),
+            Side::Client => link.send(self.add_data(self.hello(link.setup())?, &())?),
             // Until the client has chosen, JSON is the one format that it is sure to read.
             Side::Server => self.format = Format::Json,
         }
@@ -126,6 +144,8 @@ impl Dialect for Hail {
         let parts = Parts::of(frame)?;
         let Parts { kind, id, head, .. } = parts;
         if kind >= kind::FIRST_OPTIONAL {
+            let progress = (kind == kind::PROGRESS).then(|| wire::read_progress(head, parts.body));
+            progress.flatten().into_iter().for_each(|progress| link.progress(id, progress));
             return Ok(());
         }
         if !self.greeted {
@@ -136,7 +156,12 @@ impl Dialect for Hail {
             kind::CALL => {
                 let millis = wire::field(ByteOrder::Big.read(head, 0))?;
                 let timeout = (millis > 0).then(|| Duration::from_millis(millis.into()));
-                link.call_within(frame, id.into(), wire::name(head, 4)?, body(link), timeout);
+                match wire::name(head, 4)? {
+                    Self::HELLO if link.setup().has_handler(Self::HELLO) => {
+                        link.reject(id.into(), Failure::unknown_method(Self::HELLO));
+                    }
+                    name => link.call_within(frame, id.into(), name, body(link), timeout),
+                }
             }
             kind::REPLY => link.reply(id.into(), Ok(body(link))),
             kind::ERROR => match wire::read_failure(head, body(link)) {
@@ -168,6 +193,17 @@ impl Dialect for Hail {
             Outgoing::Notification { method, body } => {
                 self.write_named((kind::EVENT, 0), &[], method, body, out)?;
             }
+            // Only the hello has no id.
+            Outgoing::Reply { id: Id::None, body } => {
+                let welcome = core::mem::take(&mut self.welcome);
+                out.extend(self.add_data(welcome, body)?);
+            }
+            Outgoing::Failure { id: Id::None, failure } => {
+                out.extend(handshake::reason_frame(kind::REFUSAL, failure.message())?);
+            }
+            Outgoing::Progress { call, progress, .. } => {
+                wire::write_progress(number(call.wire_id()), progress, out)?;
+            }
             Outgoing::Reply { id, body } => self.write_body(kind::REPLY, id, body, out)?,
             Outgoing::Item { id, body } => self.write_body(kind::ITEM, id, body, out)?,
             Outgoing::Subscribed { id, .. } => self.write_body(kind::REPLY, id, &(), out)?,
@@ -179,7 +215,9 @@ impl Dialect for Hail {
             Outgoing::Ping { id } => bare(kind::PING, id, &[]),
             Outgoing::Pong { id } => bare(kind::PONG, number(id), &[]),
             Outgoing::Lost { count } => bare(kind::LOST, 0, &count.to_be_bytes()),
-            Outgoing::Batch { .. } | Outgoing::Held { .. } => return Err(message.unsupported()),
+            Outgoing::Batch { .. } | Outgoing::Held { .. } | Outgoing::ProgressEnd { .. } => {
+                return Err(message.unsupported());
+            }
         }
         Ok(())
     }

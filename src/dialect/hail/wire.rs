@@ -13,6 +13,7 @@ use crate::codec::{Body, CodecError, Format, MAX_DEPTH, json};
 use crate::error::ProtocolError;
 use crate::failure::{Code, Failure, FailureKind};
 use crate::frame::{ByteOrder, Frame, FrameErrorKind, Header};
+use crate::progress::Progress;
 
 pub(crate) mod kind {
     pub(crate) const HELLO: u8 = 1;
@@ -31,6 +32,7 @@ pub(crate) mod kind {
     pub(crate) const LOST: u8 = 14;
     /// From here up, a kind that a reader does not know is passed over.
     pub(crate) const FIRST_OPTIONAL: u8 = 128;
+    pub(crate) const PROGRESS: u8 = 128;
 }
 
 /// The first byte cannot start UTF-8 text, so a stray print is never taken for a frame.
@@ -86,6 +88,24 @@ pub(crate) fn name(head: &[u8], at: usize) -> Result<&str, ProtocolError> {
     let (length, rest) = field(head.get(at..).and_then(<[u8]>::split_first))?;
     str::from_utf8(field(rest.get(..usize::from(*length)))?)
         .map_err(|_| ProtocolError::invalid("a method's name is not UTF-8"))
+}
+
+/// The head has the two numbers, and the body the message.
+pub(crate) fn write_progress(
+    id: u64,
+    progress: &Progress,
+    out: &mut Vec<u8>,
+) -> Result<(), CodecError> {
+    let [done, total] =
+        [progress.done(), progress.total().unwrap_or(f64::NAN)].map(f64::to_be_bytes);
+    begin(kind::PROGRESS, Format::Json, id, &[&done, &total], out);
+    progress.message().map_or(Ok(()), |message| json::write(message, out))
+}
+
+pub(crate) fn read_progress(head: &[u8], body: &[u8]) -> Option<Progress> {
+    let number = |at: usize| Some(f64::from_be_bytes(*head.get(at..)?.first_chunk()?));
+    let message = if body.is_empty() { None } else { Some(json::read(body, 0).ok()?) };
+    Some(Progress::from_parts(number(0)?, Some(number(8)?), message))
 }
 
 /// Rounded up, so that the peer never gives up first. Zero, for none, if it does not fit.

@@ -66,6 +66,18 @@ pub(crate) fn is_object(body: &Body) -> bool {
     body.as_bytes().starts_with(b"{")
 }
 
+/// What a handler of `initialize` gave, or if that is `null`, what we would have said without one.
+pub(crate) fn result(
+    given: &dyn Encode,
+    otherwise: impl FnOnce() -> Result<Body, CodecError>,
+) -> Result<Body, CodecError> {
+    match Body::from_value(Format::Json, given)? {
+        body if is_object(&body) => Ok(body),
+        body if body.as_bytes() == b"null" => otherwise(),
+        _ => Err(CodecError::mismatch("the result of `initialize` must be an object")),
+    }
+}
+
 /// What the peer on `side` says of itself in its parameters or its result.
 pub(crate) fn hello(side: Side, body: Body) -> Hello {
     let info = member(&body, info_key(side)).and_then(|info| scan::pick(info, ["name"]));

@@ -115,7 +115,13 @@ impl<T> Dispatch<T> {
             if let Some(event) = self.urgent.pop_front() {
                 return Some(Next::Due(event));
             } else if let Some((event, _)) = self.machine.poll_due() {
-                return Some(Next::Due(event));
+                match event {
+                    Event::Call(call) if call.is_formality => {
+                        _ = conn.reply(call.id, &(), conn.now())
+                    }
+                    event => return Some(Next::Due(event)),
+                }
+                continue;
             } else if !read_ahead && self.machine.can_start() {
                 break;
             }
@@ -134,6 +140,10 @@ impl<T> Dispatch<T> {
     fn sort(&mut self, conn: &Connection, mut event: Event) -> Option<Next> {
         use CallError::{Cancelled, NotSent, TimedOut, Unmatched};
         match event {
+            Event::Call(Call { is_formality: true, .. }) => {
+                self.queue_unhandled(event);
+                return None;
+            }
             Event::Call(call) => return Some(Next::Arrived(Request::Call(call))),
             Event::Notification(notification) => {
                 self.machine.count_event();

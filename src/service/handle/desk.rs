@@ -63,6 +63,9 @@ impl Desk {
         let failure = match self.find(call.method.as_bytes(), true) {
             Ok(Some(Entry { handler, is_plain, runs_to_end })) => {
                 let is_alone = is_plain && self.staffing == Staffing::Tasks;
+                if runs_to_end {
+                    conn.keep_on_cancel(call.id());
+                }
                 return dispatch.queue_call(handler, Manner { is_alone, runs_to_end }, call);
             }
             Ok(None) => Failure::unknown_method(call.method()),

@@ -6,7 +6,7 @@ use core::task::{Context, Poll, ready};
 
 use futures_util::Stream;
 
-use super::shared::Hold;
+use super::shared::{Hold, Watcher};
 use super::slots::Answer;
 use super::typed::typed_result;
 use crate::codec::{Body, DecodeOwned};
@@ -22,13 +22,14 @@ use crate::method::MethodError;
 pub struct Items<I = Body, R = Body, E = Failure> {
     hold: Hold,
     id: CallId,
+    watcher: Option<Watcher>,
     result: Option<Result<Body, CallError>>,
     types: PhantomData<fn(I, R) -> E>,
 }
 
 impl<I, R, E> Items<I, R, E> {
-    pub(super) fn new(hold: Hold, id: CallId) -> Self {
-        Self { hold, id, result: None, types: PhantomData }
+    pub(super) fn new(hold: Hold, id: CallId, watcher: Option<Watcher>) -> Self {
+        Self { hold, id, watcher, result: None, types: PhantomData }
     }
 
     /// The next item, or `None` once the result is in.
@@ -36,19 +37,25 @@ impl<I, R, E> Items<I, R, E> {
         if self.result.is_some() {
             return Poll::Ready(None);
         }
-        let mut core = self.hold.lock();
-        Poll::Ready(match ready!(core.poll_answer(self.id, cx.waker(), self.hold.current_run())) {
-            Answer::Item(item) => {
-                let now = self.hold.now(&core);
-                core.conn.consume_item(self.id, &item, now);
-                core.touch();
-                Some(item)
+        loop {
+            let mut core = self.hold.lock();
+            match ready!(core.poll_answer(self.id, cx.waker(), self.hold.current_run())) {
+                Answer::Progress(progress) => {
+                    drop(core);
+                    self.watcher.iter().for_each(|watch| watch(&progress));
+                }
+                Answer::Item(item) => {
+                    let now = self.hold.now(&core);
+                    core.conn.consume_item(self.id, &item, now);
+                    core.touch();
+                    return Poll::Ready(Some(item));
+                }
+                Answer::Result(result) => {
+                    self.result = Some(result);
+                    return Poll::Ready(None);
+                }
             }
-            Answer::Result(result) => {
-                self.result = Some(result);
-                None
-            }
-        })
+        }
     }
 }
 
@@ -61,7 +68,7 @@ impl<I: DecodeOwned, R: DecodeOwned, E: MethodError> Items<I, R, E> {
     /// Passes over the items that are left, and gives the call's result.
     ///
     /// # Errors
-    /// As for [`Peer::call`].
+    /// As for [`Peer::call`](crate::Peer::call).
     pub async fn finish(mut self) -> Result<R, CallError<E>> {
         while poll_fn(|cx| self.poll_body(cx)).await.is_some() {}
         typed_result(self.result.clone().unwrap_or(Err(CallError::Cancelled)))

@@ -1,3 +1,4 @@
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
 use core::task::Waker;
@@ -8,7 +9,7 @@ use bytes::Bytes;
 use super::events::Events;
 use super::identity::Identity;
 use super::items::Items;
-use super::shared::{Clock, Hold, Host, Reply};
+use super::shared::{Clock, Hold, Host, Reply, Watcher};
 use super::state::Core;
 use super::typed::{typed_error, typed_result};
 use super::waiters::Wait;
@@ -17,6 +18,7 @@ use crate::connection::{Batch, CallId, CallOptions, Counters, State};
 use crate::dialect::{Hello, IncomingId, Liveness};
 use crate::error::{CallError, CloseReason, SendError};
 use crate::method::{Callable, usage};
+use crate::progress::Progress;
 
 /// A handle on one connection, for talking to its other end. It is cheap to clone.
 ///
@@ -30,6 +32,7 @@ use crate::method::{Callable, usage};
 pub struct Peer {
     pub(crate) shared: Hold,
     options: CallOptions,
+    watcher: Option<Watcher>,
 }
 
 /// Calling and notifying.
@@ -55,7 +58,8 @@ impl Peer {
         params: &P,
     ) -> Result<Body, CallError> {
         let id = self.start_call(method, params, false).await?;
-        Reply { shared: &self.shared, id: Some(id), has_waker: true }.await
+        let watcher = self.watcher.as_ref();
+        Reply { shared: &self.shared, id: Some(id), has_waker: true, watcher }.await
     }
 
     /// Calls a [`Streaming`](crate::Streaming) method. The timeout bounds each wait for an item.
@@ -73,7 +77,7 @@ impl Peer {
         M: Callable<P, usage::Stream>,
     {
         let id = self.start_call(method.wire_name(), params, true).await.map_err(typed_error)?;
-        Ok(Items::new(self.shared.clone(), id))
+        Ok(Items::new(self.shared.clone(), id, self.watcher.clone()))
     }
 
     /// Sends calls and events in one frame, and gives the calls' outcomes in order.
@@ -94,7 +98,7 @@ impl Peer {
         let replies: Vec<_> = ids
             .await?
             .into_iter()
-            .map(|id| Reply { shared: &self.shared, id: Some(id), has_waker: false })
+            .map(|id| Reply { shared: &self.shared, id: Some(id), has_waker: false, watcher: None })
             .collect();
         let mut results = Vec::with_capacity(replies.len());
         for reply in replies {
@@ -188,6 +192,21 @@ impl Peer {
     pub fn with_timeout(&self, timeout: Duration) -> Self {
         Self { options: self.options.with_timeout(timeout), ..self.clone() }
     }
+
+    /// A handle on the same connection whose calls ask for their progress, and show it to `watch`.
+    /// That runs in the task that awaits the call, before the call ends.
+    ///
+    /// Each report starts the call's timeout again, until `total` has passed since the call. A
+    /// dialect with no progress gives none, and neither does a batch.
+    #[must_use]
+    pub fn with_progress(
+        &self,
+        total: Duration,
+        watch: impl Fn(&Progress) + Send + Sync + 'static,
+    ) -> Self {
+        let (options, watcher) = (self.options.with_progress(total), Some(Arc::new(watch) as _));
+        Self { shared: self.shared.clone(), options, watcher }
+    }
 }
 
 /// Opening and closing.
@@ -199,6 +218,7 @@ impl Peer {
     pub async fn opened(&self) -> Result<Hello, CloseReason> {
         self.shared
             .wait(Wait::Status, |core| match core.conn.peer_hello() {
+                Some(_) if core.conn.state() == State::Opening => None,
                 Some(hello) => Some(Ok(hello.clone())),
                 None => core.shut_down().cloned().map(Err),
             })
@@ -246,7 +266,7 @@ impl Peer {
         self.shared.identity()
     }
 
-    /// What the peer said of itself, once the handshake is done.
+    /// What the peer said of itself, once it has said hello.
     pub fn hello(&self) -> Option<Hello> {
         self.shared.lock().conn.peer_hello().cloned()
     }
@@ -274,7 +294,11 @@ impl Peer {
         identity: Identity,
         host: Option<Host>,
     ) -> Self {
-        Self { shared: Hold::new(core, clock, identity, host), options: CallOptions::default() }
+        Self {
+            shared: Hold::new(core, clock, identity, host),
+            options: CallOptions::default(),
+            watcher: None,
+        }
     }
 
     /// This handle, with its calls made for the sake of the peer's `call`.
@@ -287,7 +311,7 @@ impl Peer {
     /// A handle that, with its clones, keeps the connection open.
     #[cfg(any(feature = "futures-io", feature = "tokio"))]
     pub(crate) fn owning(&self) -> Self {
-        Self { shared: self.shared.owning(), options: self.options }
+        Self { shared: self.shared.owning(), ..self.clone() }
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use alloc::sync::{Arc, Weak};
 use core::any::Any;
 use core::future::poll_fn;
 use core::ops::{Deref, DerefMut};
-use core::task::{Context, Poll, Waker};
+use core::task::{Context, Poll, Waker, ready};
 use core::time::Duration;
 
 use super::identity::Identity;
@@ -17,10 +17,14 @@ use super::waiters::{Ticket, Wait};
 use crate::codec::{Body, Encode, Format, Staged};
 use crate::connection::{CallId, CallOptions, State};
 use crate::error::{CallError, SendError};
+use crate::progress::Progress;
 use crate::service::dispatch::Run;
 use crate::time::Instant;
 
 pub(crate) type Clock = Box<dyn Fn() -> Instant + Send + Sync>;
+
+/// Is shown a call's progress, by whoever awaits that call.
+pub(super) type Watcher = Arc<dyn Fn(&Progress) + Send + Sync>;
 
 /// The hub that a connection is in, whose type is not known at this layer.
 #[cfg(feature = "std")]
@@ -296,6 +300,7 @@ pub(super) struct Reply<'a> {
     pub(super) id: Option<CallId>,
     /// Whether the next poll comes straight after the send, which left its waker with the call.
     pub(super) has_waker: bool,
+    pub(super) watcher: Option<&'a Watcher>,
 }
 
 impl Future for Reply<'_> {
@@ -306,8 +311,15 @@ impl Future for Reply<'_> {
             return Poll::Pending;
         }
         let Some(id) = self.id else { return Poll::Ready(Err(CallError::Cancelled)) };
-        let answer = self.shared.lock().poll_answer(id, cx.waker(), self.shared.current_run());
-        let Poll::Ready(Answer::Result(result)) = answer else { return Poll::Pending };
+        let result = loop {
+            let run = self.shared.current_run();
+            let answer = self.shared.lock().poll_answer(id, cx.waker(), run);
+            match ready!(answer) {
+                Answer::Result(result) => break result,
+                Answer::Progress(progress) => self.watcher.iter().for_each(|it| it(&progress)),
+                Answer::Item(_) => {}
+            }
+        };
         self.id = None;
         Poll::Ready(result)
     }

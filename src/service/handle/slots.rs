@@ -8,6 +8,7 @@ use hashbrown::hash_map::Entry;
 use crate::codec::Body;
 use crate::connection::CallId;
 use crate::error::CallError;
+use crate::progress::Progress;
 use crate::service::dispatch::Run;
 use crate::table::Table;
 
@@ -19,12 +20,17 @@ struct Slot {
     waker: Option<Waker>,
     /// The handler that awaits the next answer, if it is one.
     awaited_by: Option<Run>,
+    reports: VecDeque<Progress>,
     /// `None` if nobody reads them.
     items: Option<VecDeque<Body>>,
     result: Option<Result<Body, CallError>>,
 }
 
+/// How many reports of progress wait for a caller that is not looking. The oldest give way.
+const MOST_REPORTS: usize = 256;
+
 pub(super) enum Answer {
+    Progress(Progress),
     Item(Body),
     Result(Result<Body, CallError>),
 }
@@ -40,6 +46,11 @@ impl Slots {
     pub(super) fn fill(&mut self, id: CallId, answer: Answer) -> Option<Run> {
         let slot = self.0.get_mut(&id)?;
         match answer {
+            Answer::Progress(progress) => {
+                let is_full = slot.reports.len() == MOST_REPORTS;
+                slot.reports.drain(..usize::from(is_full));
+                slot.reports.push_back(progress);
+            }
             Answer::Item(mut item) => {
                 let items = slot.items.as_mut()?;
                 item.unshare();
@@ -58,7 +69,9 @@ impl Slots {
             return Poll::Ready(Answer::Result(Err(CallError::Cancelled)));
         };
         let slot = entry.get_mut();
-        if let Some(item) = slot.items.as_mut().and_then(VecDeque::pop_front) {
+        if let Some(progress) = slot.reports.pop_front() {
+            return Poll::Ready(Answer::Progress(progress));
+        } else if let Some(item) = slot.items.as_mut().and_then(VecDeque::pop_front) {
             return Poll::Ready(Answer::Item(item));
         } else if let Some(result) = slot.result.take() {
             entry.remove();

@@ -98,6 +98,7 @@ impl Core {
         match event {
             Event::Reply { id, result } => self.answer(id, Answer::Result(result)),
             Event::Item { id, body } => self.answer(id, Answer::Item(body)),
+            Event::Progress { id, progress } => self.answer(id, Answer::Progress(progress)),
             Event::Notification(event) => {
                 let dropped = self.inbox.push(event, self.conn.now());
                 self.dispatch.count_unhandled(dropped);

@@ -6,8 +6,9 @@ use core::marker::PhantomData;
 use core::time::Duration;
 
 use crate::codec::{Body, Encode};
-use crate::dialect::IncomingId;
+use crate::dialect::{Id, IncomingId};
 use crate::error::SendError;
+use crate::progress::Progress;
 use crate::service::dispatch::Request;
 use crate::service::handle::{Identity, Peer, Wait};
 
@@ -49,6 +50,20 @@ impl<S> Context<S> {
         self.request.body()
     }
 
+    /// The id that the caller gave this call, as it is on the wire. An event has none.
+    pub fn wire_id(&self) -> Option<&Id> {
+        let Request::Call(call) = &self.request else { return None };
+        Some(call.wire_id()).filter(|id| **id != Id::None)
+    }
+
+    /// Tells the caller how far the call has got, if it has asked and the dialect has a way. It never
+    /// waits: a report that finds the output full is left out, and the next takes its place.
+    pub fn progress(&self, progress: Progress) {
+        if let Request::Call(call) = &self.request {
+            self.peer.shared.act(|core, now| core.conn.send_progress(call, &progress, now));
+        }
+    }
+
     /// How much longer the caller will wait, if it has said.
     pub fn time_left(&self) -> Option<Duration> {
         let Request::Call(call) = &self.request else { return None };
@@ -74,7 +89,7 @@ impl<S> Context<S> {
     fn has_ended(&self, conn: &crate::Connection) -> bool {
         self.request
             .call_id()
-            .map_or(conn.state() == crate::State::Closed, |id| !conn.awaits_reply(id))
+            .map_or(conn.state() == crate::State::Closed, |id| !conn.is_wanted(id))
     }
 }
 

@@ -1,6 +1,8 @@
 //! The names that a router knows. There is no handler here, so any thread may have them.
 
 use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::string::String;
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 
 use crate::connection::{Warning, WarningKind};
@@ -18,6 +20,8 @@ pub(crate) struct Index {
     run_to_end: BTreeSet<&'static [u8]>,
     /// The names that were given a second handler.
     replaced: Vec<&'static str>,
+    /// Those of every call and event that has a handler, once it is finished.
+    pub(crate) names: Option<Arc<Vec<String>>>,
 }
 
 impl Index {
@@ -41,6 +45,12 @@ impl Index {
 
     pub(super) fn run_to_end(&mut self, name: &'static str) {
         self.run_to_end.insert(name.as_bytes());
+    }
+
+    pub(super) fn finish(self) -> Self {
+        let names = self.calls.keys().chain(self.events.keys());
+        let names = names.map(|name| String::from_utf8_lossy(name).into_owned());
+        Self { names: Some(Arc::new(names.collect())), ..self }
     }
 
     pub(crate) fn methods(&self) -> impl Iterator<Item = &'static str> {

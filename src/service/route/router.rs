@@ -160,7 +160,10 @@ impl<S, T: Threading> Router<S, T> {
 
     /// Has a method's handler run to its end, even if its caller cancels, times out or leaves. It is
     /// not dropped, and [`Peer::closed`] and a hub's shutdown wait for it, however long it takes.
-    /// [`Context::is_cancelled`] still tells it that nobody awaits its result.
+    /// [`Context::is_cancelled`] still tells it of the cancellation.
+    ///
+    /// In LSP, where a cancelled call is answered, its result is that answer. So it can stop early
+    /// and give a partial result.
     #[must_use]
     pub fn run_to_end(mut self, method: impl Declaration) -> Self {
         self.index.run_to_end(method.declared_name());
@@ -168,7 +171,7 @@ impl<S, T: Threading> Router<S, T> {
     }
 
     pub(crate) fn into_routes(self) -> Routes<T> {
-        Routes { handlers: self.handlers.into(), index: self.index.into() }
+        Routes { handlers: self.handlers.into(), index: self.index.finish().into() }
     }
 
     fn with(

@@ -142,6 +142,7 @@ impl<T: Threading> Endpoint<T> {
         let methods =
             routes.index().methods().filter(|name| !given.iter().any(|given| given == name));
         config.capabilities = given.iter().cloned().chain(methods.map(Into::into)).collect();
+        config.handlers = config.handlers.or_else(|| routes.index().names.clone());
         config.number = identity.client.map_or(0, u64::from);
         // Only an adapter has a clock, and only a Unix socket has credentials.
         config.sees_hang_up = clock.is_some() && identity.credentials.is_some();

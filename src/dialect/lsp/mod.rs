@@ -1,12 +1,14 @@
 //! The Language Server Protocol's base protocol and life cycle. `docs/dialects/lsp.md` describes it.
 
+mod progress;
+
 use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::jsonrpc::code::INVALID_REQUEST;
 use super::jsonrpc::initialize::{self, Greeting, INITIALIZE};
 use super::jsonrpc::{Message, Profile};
-use super::{Cancellation, Dialect, Hello, Id, Link, Outgoing, Rules, Side};
+use super::{Admission, Cancellation, Dialect, Hello, Id, Link, Outgoing, Rules, Side};
 use crate::codec::{Body, CodecError, Encode, Format};
 use crate::error::{CloseReason, ProtocolError, SendError};
 use crate::failure::{Failure, FailureKind};
@@ -46,9 +48,19 @@ const CANCEL: (&str, &str) = ("$/cancelRequest", "id");
 const INITIALIZED: &[u8] = br#"{"jsonrpc":"2.0","method":"initialized","params":{}}"#;
 const EXIT: &[u8] = br#"{"jsonrpc":"2.0","method":"exit"}"#;
 
+/// What a server may send before it has answered `initialize`.
+const EARLY: &[&str] = &[
+    "window/showMessage",
+    "window/logMessage",
+    "window/showMessageRequest",
+    "telemetry/event",
+    progress::METHOD,
+];
+
 /// LSP: JSON-RPC behind `Content-Length` headers, from `initialize` to `exit`.
 ///
-/// The peer's `initialize` parameters or result become the [`Hello`]'s body.
+/// The peer's `initialize` parameters or result become the [`Hello`]'s body. A server's router may
+/// have handlers for `initialize`, `initialized`, `shutdown` and `exit`.
 ///
 /// ```
 /// use hailwire::dialect::lsp::Lsp;
@@ -61,6 +73,8 @@ const EXIT: &[u8] = br#"{"jsonrpc":"2.0","method":"exit"}"#;
 pub struct Lsp {
     greeting: Greeting,
     stage: Stage,
+    /// The id of the `initialize` that the application is answering.
+    welcoming: Option<Id>,
     by_hand: Farewell,
 }
 
@@ -161,12 +175,18 @@ impl Lsp {
     fn take_as_server(&mut self, message: Message<'_>, frame: &Frame, link: &mut Link) {
         let out_of_place = |message| Failure::of(FailureKind::BadRequest, message);
         match (self.stage, message) {
-            (Stage::ShutDown, Message::Notification { method: "exit", .. }) => link.goodbye(""),
-            (_, Message::Notification { method: "exit", .. }) => {
-                link.goodbye("`exit` without `shutdown`");
+            (stage, message @ Message::Notification { method: "exit", .. }) => {
+                if stage != Stage::New && link.setup().has_handler("exit") {
+                    message.deliver(frame, link);
+                }
+                link.goodbye(if stage == Stage::ShutDown {
+                    ""
+                } else {
+                    "`exit` without `shutdown`"
+                });
             }
             (Stage::New, Message::Call { id, method: INITIALIZE, params }) => {
-                self.welcome(id, params, link);
+                self.welcome(id, params, frame, link);
             }
             (Stage::New, Message::Call { id, .. }) => {
                 let failure = out_of_place("the server awaits `initialize`");
@@ -184,23 +204,33 @@ impl Lsp {
             (_, Message::Call { id, method: INITIALIZE, .. }) => {
                 link.reject(id, out_of_place("the server is initialized already"));
             }
-            (_, Message::Call { id, method: "shutdown", .. }) => {
+            (_, Message::Call { id, method: method @ "shutdown", params }) => {
                 self.stage = Stage::ShutDown;
-                PROFILE.send_result(id, Ok(Body::default()), link);
+                match link.setup().has_handler(method) {
+                    true => link.call(frame, id, method, params),
+                    false => link.acknowledge(id),
+                }
             }
-            (_, Message::Notification { method: "initialized", .. }) => {}
+            (_, Message::Notification { method: method @ "initialized", .. })
+                if !link.setup().has_handler(method) => {}
             (_, message) => message.deliver(frame, link),
         }
     }
 
-    fn welcome(&mut self, id: Id, params: Body, link: &mut Link) {
+    fn welcome(&mut self, id: Id, params: Body, frame: &Frame, link: &mut Link) {
         if !initialize::is_object(&params) {
             let message = "the parameters of `initialize` must be an object";
             return link.reject(id, Failure::of(FailureKind::BadParams, message));
         }
         self.stage = Stage::Running;
+        let hello = initialize::hello(Side::Client, params);
+        if link.setup().has_handler(INITIALIZE) {
+            self.welcoming = Some(id.clone());
+            let admission = Admission { hello, early: EARLY, may_retry: true };
+            return link.ask_to_open(frame, id, INITIALIZE, admission);
+        }
         PROFILE.send_result(id, self.hello(Side::Server), link);
-        link.open(initialize::hello(Side::Client, params));
+        link.open(hello);
     }
 }
 
@@ -214,6 +244,8 @@ impl Dialect for Lsp {
         Rules {
             ids: 0..=i32::MAX as u64,
             notifies: true,
+            progress: true,
+            reserved: &[CANCEL.0],
             cancellation: Cancellation::Answered,
             ..Rules::new("lsp", Framing::content_length(), Format::Json)
         }
@@ -239,6 +271,8 @@ impl Dialect for Lsp {
             (Message::Notification { method, params }, _) if method == CANCEL.0 => {
                 initialize::read_cancel(CANCEL, &params, link);
             }
+            (Message::Notification { method: progress::METHOD, params }, _)
+                if progress::take(&params, link) => {}
             (message, _) if self.stage == Stage::Manual => message.deliver(frame, link),
             (message, Side::Client) => outcome = self.take_as_client(message, frame, link),
             (message, Side::Server) => self.take_as_server(message, frame, link),
@@ -249,6 +283,22 @@ impl Dialect for Lsp {
     fn encode(&mut self, message: Outgoing<'_>, out: &mut Vec<u8>) -> Result<(), SendError> {
         match message {
             Outgoing::Cancel { id } => return PROFILE.write_cancel(CANCEL, id, out),
+            Outgoing::Call { id, method, body, wants_progress: true, .. } => {
+                progress::write_call(id, method, body, out)?;
+            }
+            Outgoing::Progress { call, progress, earlier } => {
+                progress::write(call, Some(progress), earlier.is_none(), out)?;
+            }
+            Outgoing::ProgressEnd { call } => progress::write(call, None, false, out)?,
+            Outgoing::Reply { id, body } if self.welcoming.as_ref() == Some(id) => {
+                let result = initialize::result(body, || self.hello(Side::Server))?;
+                PROFILE.write_result(id, &result, out)?;
+                self.welcoming = None;
+            }
+            Outgoing::Failure { id, .. } if self.welcoming.as_ref() == Some(id) => {
+                (self.stage, self.welcoming) = (Stage::New, None);
+                PROFILE.write(message, out)?;
+            }
             _ => PROFILE.write(message, out)?,
         }
         match message {
@@ -265,7 +315,10 @@ impl Dialect for Lsp {
                 link.finish()
             }
             Stage::Running => match PROFILE.send_call("shutdown", &(), link) {
-                Ok(id) => self.stage = Stage::Leaving(id),
+                Ok(id) => {
+                    self.stage = Stage::Leaving(id);
+                    link.send_at_last(EXIT.into());
+                }
                 Err(_) => exit(link),
             },
             Stage::ShutDown => exit(link),
