@@ -62,7 +62,7 @@ impl Connection {
             self.base.events.push(Event::Skipped(ProtocolError::unexpected(why)));
         }
         if decided.may_retry {
-            let deadline = self.base.now + self.base.terms.config.handshake_timeout;
+            let deadline = self.base.now + self.base.terms.config.handshake_timeout();
             self.base.writer.reopen_handshake(deadline, &[]);
         } else {
             self.end_input(CloseReason::Refused(reason));

@@ -1,12 +1,12 @@
-//! The parts put together: what each frame does to them, and how a connection opens and closes.
+//! The parts put together: what each frame does to them, and how a connection opens.
 
 use alloc::boxed::Box;
 
 use super::config::Config;
 use super::event::{Event, Events, State};
 use super::machines::activity::Activity;
-use super::machines::closing::{GRACE, Stage};
-use super::machines::handshake::{Deciding, Handshake};
+use super::machines::closing::Stage;
+use super::machines::handshake::Deciding;
 use super::machines::heartbeat::Heartbeat;
 use super::machines::losses::Losses;
 use super::parts::answers::Answer;
@@ -18,7 +18,6 @@ use super::parts::reader::Reader;
 use super::parts::writer::Writer;
 use crate::dialect::{Dialect, Hello, Id, Incoming, Link, Liveness, Outgoing, Side};
 use crate::error::{CallError, CloseReason};
-use crate::failure::{Failure, FailureKind};
 use crate::time::Instant;
 
 /// One end of a connection, as a state machine.
@@ -141,7 +140,10 @@ impl Connection {
         self.callee.adopt(terms);
     }
 
-    fn with_spare_id<T>(&mut self, act: impl FnOnce(&mut dyn Dialect, &mut Link) -> T) -> T {
+    pub(super) fn with_spare_id<T>(
+        &mut self,
+        act: impl FnOnce(&mut dyn Dialect, &mut Link) -> T,
+    ) -> T {
         let dialect = self.base.writer.dialect();
         self.caller.offer_id(|id| self.reader.offer_id(id, |link| act(dialect, link)))
     }
@@ -197,8 +199,13 @@ impl Connection {
 
     /// Acts on what the dialect has told the link.
     #[inline]
+<<<<<<< HEAD
     fn apply_said(&mut self) {
         while let Some(message) = self.reader.next_said().or_else(|| self.follow_up()) {
+=======
+    pub(super) fn apply_said(&mut self) {
+        while let Some(message) = self.reader.next_said() {
+>>>>>>> ed9e7e9 (Document life-cycle handlers and progress, and split the engine's closing)
             if self.life.reads() {
                 self.apply(message);
             } else {
@@ -352,7 +359,7 @@ impl Connection {
     }
 
     /// It can be told whenever an event could be sent.
-    fn tell_of_loss(&mut self) {
+    pub(super) fn tell_of_loss(&mut self) {
         let may_speak =
             matches!(self.life.stage(), None | Some(Stage::Finishing { .. } | Stage::Answering));
         if self.losses.are_untold() && may_speak && self.base.writer.handshake().is_none() {
@@ -361,6 +368,7 @@ impl Connection {
         }
     }
 }
+<<<<<<< HEAD
 
 /// Closing.
 impl Connection {
@@ -504,3 +512,5 @@ impl Connection {
         self.heartbeat = None;
     }
 }
+=======
+>>>>>>> ed9e7e9 (Document life-cycle handlers and progress, and split the engine's closing)

@@ -8,13 +8,14 @@
 //! | `machines` | Small machines that know nothing of each other. |
 //! | `parts` | The owners of a connection's state. |
 //! | `engine` | `Connection`: its parts, and what passes between them. |
-//! | `admission` | A handshake that the application decides. |
+//! | `admission`, `ending`, `process` | More of that: a handshake that the application decides, and closing. |
 //! | `timers`, `io`, `commands` | Its methods for the clock, the transport and the application. |
 
 mod admission;
 mod batch;
 mod commands;
 mod config;
+mod ending;
 mod engine;
 mod event;
 mod io;

@@ -37,7 +37,10 @@ fn each_layer_uses_only_those_below_it() {
 
 /// The modules of each folder, in the order that they may use each other.
 const FOLDERS: [(&str, &str); 8] = [
-    ("connection", "config event batch machines parts engine admission timers io commands"),
+    (
+        "connection",
+        "config event batch machines parts engine admission ending process timers io commands",
+    ),
     ("connection/parts", "life writer base reader answers caller callee"),
     ("service", "backoff dispatch handle route run"),
     ("service/dispatch", "answers patience running machine"),

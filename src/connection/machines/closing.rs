@@ -22,6 +22,8 @@ pub(crate) struct Closing {
     pub(crate) abandon_at: Option<Instant>,
     /// The frame to send if our goodbye gets no answer in time.
     pub(crate) last_words: Option<Vec<u8>>,
+    /// Whether only those can be left in the output, which the peer is too late to need.
+    pub(crate) may_cut_short: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,7 +44,15 @@ pub(crate) enum Stage {
 
 impl Closing {
     pub(crate) fn new(stage: Stage, reason: CloseReason, deadline: Instant) -> Self {
-        Self { stage, reason, deadline, limit: deadline, abandon_at: None, last_words: None }
+        Self {
+            stage,
+            reason,
+            deadline,
+            limit: deadline,
+            abandon_at: None,
+            last_words: None,
+            may_cut_short: false,
+        }
     }
 
     /// Waits a little longer for the peer's last words, if that is the stage. False once the close
