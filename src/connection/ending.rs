@@ -12,6 +12,9 @@ impl Connection {
     }
 
     pub(super) fn settle_closing(&mut self) {
+        if let Some(Stage::Finishing { .. }) = self.life.stage() {
+            self.caller.cancel_kept_open(&mut self.base);
+        }
         if let Some(Stage::Finishing { goodbye }) = self.life.stage()
             && self.callee.pending() + self.caller.pending() == 0
             && self.base.writer.handshake().is_none_or(Handshake::holds_nothing)

@@ -87,7 +87,8 @@ impl Caller {
         let limit = total.map_or(deadline, |total| deadline.max(base.now + total));
         let told = (!options.stream && limit != Instant::NEVER).then(|| limit - base.now);
         let (wire, wants_progress) = (self.calls.wire_id(id), total.is_some());
-        let message = Outgoing::Call { id: wire, method, body, timeout: told, wants_progress, cause };
+        let message =
+            Outgoing::Call { id: wire, method, body, timeout: told, wants_progress, cause };
         self.send(base, message, &[id])?;
         self.calls.take();
         self.calls.insert(id, timeout, options.stream, deadline);
@@ -118,7 +119,14 @@ impl Caller {
                 self.calls.take();
                 ids.push(id);
                 let id = self.calls.wire_id(id);
-                Outgoing::Call { id, method, body, timeout: None, wants_progress: false, cause: None }
+                Outgoing::Call {
+                    id,
+                    method,
+                    body,
+                    timeout: None,
+                    wants_progress: false,
+                    cause: None,
+                }
             } else {
                 Outgoing::Notification { method, body }
             })?);
