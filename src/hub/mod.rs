@@ -18,7 +18,7 @@ use self::roster::Roster;
 use crate::connection::{Warning, WarningKind};
 use crate::error::CloseReason;
 use crate::service::{
-    ClientId, Context, Credentials, Endpoint, Host, Identity, Lock, Peer, Seat, Threading, catching,
+    ClientId, Credentials, Endpoint, Host, Identity, Lock, Peer, Seat, Threading, catching,
 };
 
 /// How long a shutdown waits for each event handler of a client that had gone already. The close
@@ -27,7 +27,7 @@ const LAST_WAIT: Duration = Duration::from_secs(5);
 
 /// The clients of one server. It is cheap to clone.
 ///
-/// Each [`Listener`](crate::Listener) has one, which its handlers get from [`Context::hub`]. Make
+/// Each [`Listener`](crate::Listener) has one, which its handlers get from [`Context::hub`](crate::Context::hub). Make
 /// your own only to configure it or to share it, and then pass it to
 /// [`with_hub`](crate::Listener::with_hub). For streams that you accept yourself,
 /// [`admit`](Self::admit) each, and give the endpoint to any adapter.
@@ -165,10 +165,10 @@ impl Hub {
     }
 }
 
-impl<S> Context<S> {
+#[cfg(feature = "std")]
+impl<S> crate::Context<S> {
     /// The hub that this client is in, to broadcast or to shut down. There is one for every client
     /// of a [`Listener`](crate::Listener).
-    #[cfg(feature = "std")]
     pub fn hub(&self) -> Option<Hub> {
         self.peer().shared.host()?.upgrade()?.downcast().ok().map(Hub)
     }

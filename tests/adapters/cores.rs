@@ -6,14 +6,15 @@ use std::thread;
 
 use hailwire::*;
 
-use crate::end::Adapter::{self, Blocking, Tokio};
+use crate::end::Adapter::{self, *};
 use crate::end::{connect, eventually, get, run};
 use crate::service::*;
 
 /// Keeps its thread until `count` have come here.
-fn meet(arrived: &AtomicU32, count: u32) {
+fn meet(arrived: &AtomicU32, count: u32) -> Result<(), Failure> {
     arrived.fetch_add(1, SeqCst);
     eventually(|| arrived.load(SeqCst) >= count);
+    Ok(())
 }
 
 /// While one `MEET` keeps its thread, the connection answers a ping, and also a call if it `serves`.
@@ -39,17 +40,18 @@ fn carries_on(
 
 pub fn blocking_route_holds_up_no_ping_and_no_call(server: Adapter) {
     carries_on(server, true, |router| {
-        router.on_blocking(MEET, |cx, count| Ok(meet(cx.state(), count)))
+        router.on_blocking(MEET, |cx, count| meet(cx.state(), count))
     });
 }
 
 /// One after the other, since the runtime may have only two workers.
 #[test]
+#[cfg(feature = "tokio")]
 fn busy_handler_on_tokio_holds_up_no_ping_and_if_async_no_call() {
     carries_on(Tokio, true, |router| {
-        router.on_async(MEET, |cx, count| async move { Ok(meet(cx.state(), count)) })
+        router.on_async(MEET, |cx, count| async move { meet(cx.state(), count) })
     });
-    carries_on(Tokio, false, |router| router.on(MEET, |cx, count| Ok(meet(cx.state(), count))));
+    carries_on(Tokio, false, |router| router.on(MEET, |cx, count| meet(cx.state(), count)));
 }
 
 pub fn blocking_event_route_keeps_order_and_calls_back(server: Adapter) {
@@ -77,7 +79,7 @@ struct Slow(Arc<AtomicU32>);
 
 impl serde::Serialize for Slow {
     fn serialize<S: serde::Serializer>(&self, writer: S) -> Result<S::Ok, S::Error> {
-        meet(&self.0, 2);
+        meet(&self.0, 2).unwrap();
         writer.serialize_u32(0)
     }
 }

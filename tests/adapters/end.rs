@@ -4,8 +4,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-use hailwire::service::Credentials;
-use hailwire::{Endpoint, Side, blocking, futures_io};
+use hailwire::{Endpoint, Side, blocking};
 
 use crate::Pairing;
 use crate::pipe::PipeEnd;
@@ -13,7 +12,9 @@ use crate::pipe::PipeEnd;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Adapter {
     Blocking,
+    #[cfg(feature = "tokio")]
     Tokio,
+    #[cfg(feature = "futures-io")]
     Smol,
 }
 
@@ -51,13 +52,16 @@ impl Adapter {
     pub fn on_socket(self, side: Side, socket: UnixStream, endpoint: Endpoint) -> End {
         match self {
             Self::Blocking => blocking_end(side, socket.into(), endpoint),
+            #[cfg(feature = "tokio")]
             Self::Tokio => {
                 let _runtime = TOKIO.enter();
                 socket.set_nonblocking(true).unwrap();
                 tokio_end(side, tokio::net::UnixStream::from_std(socket).unwrap(), endpoint)
             }
+            #[cfg(feature = "futures-io")]
             Self::Smol => {
-                let endpoint = endpoint.with_credentials(Credentials::of(&socket).unwrap());
+                let endpoint =
+                    endpoint.with_credentials(hailwire::service::Credentials::of(&socket).unwrap());
                 smol_end(side, smol::Async::new(socket).unwrap(), endpoint)
             }
         }
@@ -68,7 +72,9 @@ impl Adapter {
             Self::Blocking => {
                 blocking_end(side, blocking::Stream::split(pipe.reader, pipe.writer), endpoint)
             }
+            #[cfg(feature = "tokio")]
             Self::Tokio => tokio_end(side, pipe, endpoint),
+            #[cfg(feature = "futures-io")]
             Self::Smol => smol_end(side, pipe, endpoint),
         }
     }
@@ -85,6 +91,7 @@ fn blocking_end(side: Side, stream: blocking::Stream, endpoint: Endpoint) -> End
     )
 }
 
+#[cfg(feature = "tokio")]
 fn tokio_end(
     side: Side,
     stream: impl tokio::io::AsyncRead + tokio::io::AsyncWrite + Send + Unpin + 'static,
@@ -98,12 +105,13 @@ fn tokio_end(
     })
 }
 
+#[cfg(feature = "futures-io")]
 fn smol_end(
     side: Side,
     stream: impl smol::io::AsyncRead + smol::io::AsyncWrite + Send + Unpin + 'static,
     endpoint: Endpoint,
 ) -> End {
-    let (peer, driver) = futures_io::attach(side, stream, endpoint, smol::Timer::after);
+    let (peer, driver) = hailwire::futures_io::attach(side, stream, endpoint, smol::Timer::after);
     smol::spawn(driver).detach();
     End::Async(peer)
 }

@@ -10,8 +10,13 @@ use crate::end::{End, connect, run};
 use crate::service::*;
 
 pub fn hello_handler_welcomes_or_refuses_before_any_call_runs(pairing: Pairing) {
-    for (dialect, token) in [(Hail::json(), "open"), (Hail::cbor(), "open"), (Hail::json(), "shut")]
-    {
+    let clients = [
+        (Hail::json(), "open"),
+        #[cfg(feature = "cbor")]
+        (Hail::cbor(), "open"),
+        (Hail::json(), "shut"),
+    ];
+    for (dialect, token) in clients {
         let router = Router::with_state(Mutex::new(0))
             .on_async(Method::<Value, Value>::new(Hail::HELLO), |cx, hello| async move {
                 smol::Timer::after(millis(10)).await;

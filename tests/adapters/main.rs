@@ -1,6 +1,10 @@
 //! One behaviour suite, run on every pairing of the three adapters.
 
 #![cfg(unix)]
+#![cfg_attr(
+    not(feature = "tokio"),
+    allow(dead_code, unreachable_patterns, reason = "the async adapters use the rest")
+)]
 
 mod behaviour;
 mod cores;
@@ -8,24 +12,31 @@ mod end;
 mod faults;
 mod hooks;
 mod order;
+#[cfg(all(feature = "tokio", feature = "futures-io"))]
 mod particular;
 mod pipe;
 mod service;
 mod stress;
 
-use end::Adapter::{self, Blocking, Smol, Tokio};
+use end::Adapter::{self, *};
 
 /// The client's adapter, and the server's.
 type Pairing = (Adapter, Adapter);
 
+/// The default features have only the first of the pairings.
 macro_rules! suite {
     ($pairings:tt, $($file:ident: [$($test:ident),* $(,)?])*) => {
         $($(suite!(@one $pairings, $file, $test);)*)*
     };
-    (@one [$($name:ident: $pairing:expr),*], $file:ident, $test:ident) => {
+    (@one [$first:ident: $blocking:expr, $($name:ident: $pairing:expr),*], $file:ident, $test:ident) => {
         mod $test {
             use super::*;
+            #[test]
+            fn $first() {
+                $file::$test($blocking);
+            }
             $(#[test]
+            #[cfg(all(feature = "tokio", feature = "futures-io"))]
             fn $name() {
                 $file::$test($pairing);
             })*

@@ -61,7 +61,9 @@ fn handler_reaches_the_hub_of_its_listener() {
         let path = directory.path().join("s");
         let router = Router::new()
             .on(ANNOUNCE, |cx, text| Ok(cx.hub().unwrap().broadcast(NEWS, &text)?))
-            .on(RELOAD, |cx, ()| Ok(cx.hub().unwrap().shutdown("asked to")));
+            .on(RELOAD, |cx, ()| {
+                cx.hub().map(|hub| hub.shutdown("asked to")).ok_or("no hub".into())
+            });
         let listener = Listener::bind(&path).unwrap();
         let serving = thread::spawn(move || serve(listener, client().with_router(router)));
         let peer = blocking::connect(&path, client()).unwrap();

@@ -128,6 +128,7 @@ fn heartbeat_of_a_quiet_connection_needs_no_second_wake_up_to_trim() {
 }
 
 #[test]
+#[cfg(feature = "yerd")]
 fn slow_call_is_not_silence_where_the_pong_must_wait_behind_it() {
     let config = Config::default().with_heartbeat(secs(5), secs(15)).with_call_timeout(secs(600));
     let mut pair = Pair::open_with(dialect::yerd::Yerd::new(), [config, Config::default()]);

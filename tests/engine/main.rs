@@ -10,7 +10,7 @@ mod handshake;
 mod heartbeat;
 mod layers;
 mod progress;
-#[cfg(unix)]
+#[cfg(all(unix, feature = "cbor"))]
 mod python;
 mod streams;
 mod wire;

@@ -90,6 +90,7 @@ fn event_cancel_ping_pong_and_lost() {
 }
 
 #[test]
+#[cfg(feature = "cbor")]
 fn server_answers_in_the_format_that_the_client_chose() {
     let mut pair = Pair::new(Hail::cbor(), Hail::json(), Default::default());
     pair.exchange();

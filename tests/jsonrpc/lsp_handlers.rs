@@ -154,7 +154,10 @@ fn whole_session_in_one_piece_runs_every_handler_in_order() {
                 }
             })
             .on_event(Topic::<()>::new("initialized"), move |_, ()| b())
-            .on(SHUTDOWN, move |_, ()| Ok(c()))
+            .on(SHUTDOWN, move |_, ()| {
+                c();
+                Ok(())
+            })
             .on_event(Topic::<()>::new("exit"), move |_, ()| d())
     });
     let session = [

@@ -3,20 +3,25 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[cfg(feature = "dynamic")]
 mod blob;
+#[cfg(feature = "dynamic")]
 mod exact;
+#[cfg(feature = "dynamic")]
 mod first_bytes;
+#[cfg(feature = "dynamic")]
 mod nearly;
 mod rich;
 
+#[cfg(feature = "dynamic")]
 use hailwire::dynamic::AnyDialect;
 
-use crate::support::Pair;
-
+#[cfg(feature = "dynamic")]
 fn dialect(name: &str) -> AnyDialect {
     name.parse().unwrap()
 }
 
-fn open(name: &str) -> Pair {
-    Pair::open(dialect(name))
+#[cfg(feature = "dynamic")]
+fn open(name: &str) -> support::Pair {
+    support::Pair::open(dialect(name))
 }

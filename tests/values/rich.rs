@@ -128,6 +128,7 @@ fn any_value_arrives_exactly_or_is_refused_in_json() {
 }
 
 #[test]
+#[cfg(feature = "cbor")]
 fn any_value_arrives_exactly_or_is_refused_in_cbor() {
     arrives_exactly_or_is_refused(Hail::cbor(), false);
 }

@@ -37,6 +37,10 @@ pub(crate) struct Shared {
     /// With none, the time is the latest that the driver has given.
     clock: Option<Clock>,
     identity: Identity,
+    #[cfg_attr(
+        not(feature = "std"),
+        expect(dead_code, reason = "it takes threads to get it back")
+    )]
     host: Option<Host>,
     scope: Scope,
     /// The format of the bodies that we write, once the handshake has settled it.
@@ -101,6 +105,7 @@ impl Shared {
         self.identity
     }
 
+    #[cfg(feature = "std")]
     pub(crate) fn host(&self) -> Option<&Host> {
         self.host.as_ref()
     }
