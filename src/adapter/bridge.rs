@@ -36,6 +36,7 @@ pub(super) struct Bridge {
 }
 
 impl Bridge {
+    #[cfg(any(feature = "blocking", not(unix)))]
     pub(super) fn new(
         reader: impl Read + Send + 'static,
         writer: impl Write + Send + 'static,

@@ -5,17 +5,19 @@ use std::os::fd::BorrowedFd;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-/// Sleeps until `descriptor` is ready or has hung up, or the pipe `stop` has ended. False if it has.
+/// Sleeps until `descriptor` is ready or has hung up, and says which. `None` if the pipe `stop` has
+/// ended.
 pub(super) fn wait(
     descriptor: BorrowedFd<'_>,
     interest: PollFlags,
     stop: BorrowedFd<'_>,
-) -> io::Result<bool> {
+) -> io::Result<Option<PollFlags>> {
     let mut watched = [PollFd::new(descriptor, interest), PollFd::new(stop, PollFlags::POLLIN)];
-    loop {
-        match poll(&mut watched, PollTimeout::NONE) {
-            Err(nix::Error::EINTR) => {}
-            polled => return Ok(polled.map(|_| watched[1].any() == Some(false))?),
+    while let Err(error) = poll(&mut watched, PollTimeout::NONE) {
+        if error != nix::Error::EINTR {
+            return Err(error.into());
         }
     }
+    let [ready, stopped] = watched.map(|watched| watched.revents().unwrap_or(PollFlags::all()));
+    Ok(stopped.is_empty().then_some(ready))
 }

@@ -33,7 +33,9 @@ mod unix {
     use std::os::fd::AsFd;
     use std::sync::Arc;
 
+    use nix::libc::{S_IFIFO, S_IFMT};
     use nix::poll::PollFlags;
+    use nix::sys::stat::fstat;
 
     use crate::adapter::readiness;
 
@@ -42,20 +44,19 @@ mod unix {
     pub(super) struct Stop(pub(super) Arc<PipeReader>);
 
     impl Stop {
-        fn wait(&self, stream: impl AsFd, interest: PollFlags) -> io::Result<()> {
-            let goes_on = readiness::wait(stream.as_fd(), interest, self.0.as_fd())?;
-            if goes_on { Ok(()) } else { Err(ErrorKind::BrokenPipe.into()) }
+        fn wait(&self, stream: impl AsFd, interest: PollFlags) -> io::Result<PollFlags> {
+            let ready = readiness::wait(stream.as_fd(), interest, self.0.as_fd())?;
+            ready.ok_or_else(|| ErrorKind::BrokenPipe.into())
         }
 
-        /// True once nobody can read our output. macOS gives up at once on what it cannot watch,
-        /// such as a terminal, so only a pipe or a socket is watched.
+        /// True once nobody can read our output. Outside Linux, a socket whose peer has only ended
+        /// its own output may be said to have hung up, so there only a pipe is believed.
         pub(super) fn wait_for_hang_up(&self) -> bool {
-            use nix::libc::{S_IFIFO, S_IFMT, S_IFSOCK};
-            let kind = nix::sys::stat::fstat(io::stdout()).map(|stat| stat.st_mode & S_IFMT);
-            // There too, a socket that has only ended its own output is said to have hung up.
-            let is_watchable =
-                kind == Ok(S_IFIFO) || (kind == Ok(S_IFSOCK) && cfg!(target_os = "linux"));
-            is_watchable && self.wait(io::stdout(), PollFlags::POLLHUP).is_ok()
+            let is_pipe = || fstat(io::stdout()).is_ok_and(|it| it.st_mode & S_IFMT == S_IFIFO);
+            let has_gone =
+                |ready: PollFlags| ready.intersects(PollFlags::POLLHUP | PollFlags::POLLERR);
+            (cfg!(target_os = "linux") || is_pipe())
+                && self.wait(io::stdout(), PollFlags::POLLHUP).is_ok_and(has_gone)
         }
 
         fn persist<T>(
@@ -67,7 +68,7 @@ mod unix {
             loop {
                 match operation() {
                     Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                        self.wait(&stream, interest)?
+                        self.wait(&stream, interest)?;
                     }
                     outcome => return outcome,
                 }
