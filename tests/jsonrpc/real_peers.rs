@@ -71,6 +71,28 @@ fn json_language_server_finds_faults_and_symbols_and_exits_cleanly() {
     assert_eq!(child.wait().unwrap().code(), Some(0));
 }
 
+#[test]
+fn vscode_languageserver_reports_its_progress_to_the_call_that_asked() {
+    let (server, mut child) =
+        blocking::spawn(&mut node("lsp-server.mjs"), patient(Lsp::new())).unwrap();
+    let (sender, reports) = std::sync::mpsc::channel();
+    let watched = server.with_progress(secs(600), move |it| sender.send(it.clone()).unwrap());
+    for (peer, query) in [(&server, "otter"), (&watched, "héron")] {
+        assert_eq!(peer.call(untyped("workspace/symbol"), &json!({"query": query})), Ok(json!([])));
+    }
+    let percent = |done| hailwire::Progress::new(done).with_total(100.0);
+    let wanted = [
+        percent(0.0).with_message("Searching"),
+        percent(40.0).with_message("for héron"),
+        hailwire::Progress::new(0.0).with_message("nearly there"),
+    ];
+    assert_eq!(reports.try_iter().collect::<Vec<_>>(), wanted);
+
+    assert_eq!(server.close(), CloseReason::Local);
+    assert_eq!(server.events().count(), 0);
+    assert_eq!(child.wait().unwrap().code(), Some(0));
+}
+
 #[tokio::test]
 async fn memory_server_answers_a_ping_and_runs_its_tools() {
     let directory = tempfile::tempdir().unwrap();
