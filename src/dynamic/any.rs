@@ -144,6 +144,15 @@ impl AnyDialect {
         self
     }
 
+    /// Sets the `data` of this end's hello in `hail`: see [`Hail::with_data`].
+    #[must_use]
+    pub fn with_data(mut self, data: Json) -> Self {
+        if let Wire::Hail(hail) = self.wire {
+            self.wire = Wire::Hail(hail.with_data(&data));
+        }
+        self
+    }
+
     /// Sets the clock that stamps a shepherd server's events. It gives the time since 1970.
     #[must_use]
     pub fn with_clock(mut self, clock: impl Fn() -> Duration + Send + Sync + 'static) -> Self {

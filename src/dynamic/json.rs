@@ -140,6 +140,15 @@ impl Json {
         }
     }
 
+    /// This object with the member `name` changed in its place, or with `None` left out.
+    pub(super) fn replacing(&self, name: &str, new: Option<&Self>) -> Self {
+        let name = Self::from(name);
+        let members = self.members().filter_map(|(key, value)| {
+            Some((key, if key == name.0 { new?.as_str() } else { value }))
+        });
+        members.fold(Object::new(), |object, (key, value)| object.push(key, value)).finish()
+    }
+
     /// The name and the value of an object's first member.
     pub(super) fn first_member(&self) -> Option<(String, Self)> {
         let (key, value) = self.members().next()?;

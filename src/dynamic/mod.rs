@@ -21,6 +21,7 @@ mod capture;
 mod hex;
 mod json;
 mod name;
+mod progress;
 #[cfg(test)]
 mod tests;
 mod transcode;

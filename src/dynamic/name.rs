@@ -101,6 +101,8 @@ impl DialectName {
     /// | vrift | a `RegisterAck` for the sample call, else a `StatusAck` of the JSON text |
     /// | mcp | the parameters, or `{}` for none |
     /// | the others | the parameters |
+    ///
+    /// A token that a hailwire caller has added to ask for progress is left out.
     pub fn echo(self, method: &str, params: &Json) -> Json {
         let text = || Json::from(params.as_str());
         match self {
@@ -122,7 +124,7 @@ impl DialectName {
                 }
                 None => object("StatusAck", &object("status", &text())),
             },
-            _ => params.clone(),
+            _ => self.without_our_token(params),
         }
     }
 }

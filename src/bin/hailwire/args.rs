@@ -123,6 +123,11 @@ pub struct Call {
     #[arg(short, long, value_name = "TIME", default_value = "5s", value_parser = timeout)]
     pub timeout: Duration,
 
+    /// Ask for the call's progress, and let each report start --timeout again until this much time
+    /// has passed
+    #[arg(long, value_name = "TIME", value_parser = timeout)]
+    pub total_timeout: Option<Duration>,
+
     /// Subscribe, and after the result go on printing events
     #[arg(short, long)]
     pub follow: bool,

@@ -11,7 +11,7 @@ use crate::address::Target;
 use crate::args::Call;
 use crate::child::{Child, Signals};
 use crate::exit::{Exit, Outcome, Status, why_unsendable};
-use crate::{hints, input, terminal};
+use crate::{hints, input, progress, terminal};
 
 pub fn run(dialect: Option<DialectName>, args: Call) -> Outcome {
     call(dialect.unwrap_or_default(), &args).map_err(|exit| {
@@ -52,8 +52,11 @@ fn call(name: DialectName, args: &Call) -> Outcome {
             terminal::warning(format_args!("passed over a frame: {error}"));
         }
     });
+    // With no total, progress is shown and renews nothing.
+    let total =
+        args.total_timeout.or(name.reports_progress(&args.method).then_some(Duration::ZERO));
     let talk = |peer: &Peer| {
-        talk(peer, &rules, &params, args)
+        talk(peer, total, &rules, &params, args)
             .map_err(|exit| hints::explain(exit, name, &args.method, &params))
     };
     match &args.address {
@@ -102,9 +105,15 @@ fn dialect(name: DialectName, args: &Call) -> Outcome<AnyDialect> {
     }
 }
 
-/// Does all that was asked, and closes.
-fn talk(peer: &Peer, server: &Rules, params: &Body, args: &Call) -> Outcome {
-    let outcome = converse(peer, server, params, args);
+/// Does all that was asked, and closes. With a `total`, the call asks for its progress.
+fn talk(
+    peer: &Peer,
+    total: Option<Duration>,
+    server: &Rules,
+    params: &Body,
+    args: &Call,
+) -> Outcome {
+    let outcome = converse(peer, total, server, params, args);
     peer.start_close("");
     match &outcome {
         // A peer that has not answered in time would not say goodbye in time either.
@@ -114,7 +123,13 @@ fn talk(peer: &Peer, server: &Rules, params: &Body, args: &Call) -> Outcome {
     outcome
 }
 
-fn converse(peer: &Peer, server: &Rules, params: &Body, args: &Call) -> Outcome {
+fn converse(
+    peer: &Peer,
+    total: Option<Duration>,
+    server: &Rules,
+    params: &Body,
+    args: &Call,
+) -> Outcome {
     peer.opened()?;
     // Subscribing comes first, so that no event that the call causes is missed. Where events can
     // come without it, a server may not know the method, so its answer is not awaited.
@@ -125,17 +140,30 @@ fn converse(peer: &Peer, server: &Rules, params: &Body, args: &Call) -> Outcome 
         None => None,
     };
 
+    let watched = total.map(|total| peer.with_progress(total, progress::show));
+    let start = std::time::Instant::now();
+    call_and_print(watched.as_ref().unwrap_or(peer), params, args).map_err(|exit| {
+        let is_spent = args.total_timeout.is_some_and(|total| start.elapsed() >= total);
+        let hint = "progress no longer renewed the timeout, since --total-timeout had passed";
+        let is_timeout = exit.status == Status::Timeout;
+        exit.note_if(is_timeout && is_spent, hint)
+    })?;
+    if args.follow { follow(peer) } else { Ok(()) }
+}
+
+fn call_and_print(peer: &Peer, params: &Body, args: &Call) -> Outcome {
     let mut items = peer.stream(&args.method, params)?;
     let mut has_items = false;
     for item in &mut items {
         terminal::print(json(&item?)?)?;
         has_items = true;
     }
+    terminal::clear();
     let result = json(&items.finish()?)?;
     if !(has_items && result.is_null()) {
         terminal::print(result)?;
     }
-    if args.follow { follow(peer) } else { Ok(()) }
+    Ok(())
 }
 
 fn follow(peer: &Peer) -> Outcome {

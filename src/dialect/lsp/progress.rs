@@ -14,7 +14,7 @@ pub(super) const METHOD: &str = "$/progress";
 const TOKEN: &str = "workDoneToken";
 
 /// Each of our tokens is this and its call's id, so that it needs no table.
-const OURS: &str = "hailwire/";
+pub(crate) const OURS: &str = "hailwire/";
 
 /// Writes a call, with a token if its parameters are an object that has none.
 pub(super) fn write_call(

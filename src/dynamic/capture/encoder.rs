@@ -2,6 +2,7 @@
 
 use alloc::vec::Vec;
 
+use super::reader::UNKNOWN;
 use super::{Line, Reader, Reading, Stage};
 use crate::codec::CodecError;
 use crate::dialect::Side;
@@ -102,7 +103,11 @@ impl Encoder {
 
     /// Whether `bytes` still say what the rest of their line does.
     fn agrees(&mut self, bytes: &[u8], line: &Line<'_>) -> bool {
-        let reading = self.read_back(bytes).unwrap_or_else(|| Reading::new("blank", None));
+        let mut reading = self.read_back(bytes).unwrap_or_else(|| Reading::new("blank", None));
+        // The line may have been saved by a version that did not know this kind of frame.
+        if line.kind == Some(UNKNOWN) && reading.kind == "progress" {
+            reading = Reading::new(UNKNOWN, reading.id);
+        }
         let header_agrees = || line.kind == Some(reading.kind) && line.id == reading.id.as_ref();
         *line.message == reading.message && (!self.reader.has_header() || header_agrees())
     }

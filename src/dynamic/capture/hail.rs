@@ -2,6 +2,7 @@
 
 use alloc::vec::Vec;
 
+use super::reader::UNKNOWN;
 use super::record::Fields;
 use super::{Line, Meaning, Reading};
 use crate::codec::{Body, CodecError, Format};
@@ -10,8 +11,9 @@ use crate::dynamic::json::Object;
 use crate::dynamic::{Json, hex};
 use crate::error::ProtocolError;
 use crate::frame::{ByteOrder, Frame};
+use crate::progress::Progress;
 
-const KINDS: [(u8, &str); 14] = [
+const KINDS: [(u8, &str); 15] = [
     (kind::HELLO, "hello"),
     (kind::WELCOME, "welcome"),
     (kind::REFUSAL, "refusal"),
@@ -26,6 +28,7 @@ const KINDS: [(u8, &str); 14] = [
     (kind::PING, "ping"),
     (kind::PONG, "pong"),
     (kind::LOST, "lost"),
+    (kind::PROGRESS, "progress"),
 ];
 
 pub(super) fn read(frame: &Frame) -> Result<Reading, ProtocolError> {
@@ -62,9 +65,23 @@ pub(super) fn read(frame: &Frame) -> Result<Reading, ProtocolError> {
             let count = Json::number(u64::from_be_bytes(*wire::field(head.first_chunk())?));
             (Meaning::Other, Object::new().with("count", &count).finish())
         }
+        kind::PROGRESS => match wire::read_progress(head, body) {
+            Some(progress) => (Meaning::Other, progress_message(&progress)?),
+            // A connection passes over it, as it does any optional frame that it cannot read.
+            None => return Ok(Reading::new(UNKNOWN, reading.id)),
+        },
         _ => (Meaning::Other, Json::default()),
     };
     Ok(reading)
+}
+
+fn progress_message(progress: &Progress) -> Result<Json, CodecError> {
+    let total = progress.total().map(|total| Json::from_value(&total)).transpose()?;
+    Ok(Object::new()
+        .with("done", &Json::from_value(&progress.done())?)
+        .with_some("total", total.as_ref())
+        .with_some("body", progress.message().map(Json::from).as_ref())
+        .finish())
 }
 
 /// `usual` is the format of a body whose message names none.
@@ -77,6 +94,7 @@ pub(super) fn write(line: &Line<'_>, usual: Format, out: &mut Vec<u8>) -> Result
         kind::REPLY | kind::ITEM => &["format", "body", "body_hex"],
         kind::CREDIT => &["bytes"],
         kind::LOST => &["count"],
+        kind::PROGRESS => &["done", "total", "body"],
         _ => &[],
     };
     if kind > kind::GOODBYE {
@@ -90,6 +108,12 @@ pub(super) fn write(line: &Line<'_>, usual: Format, out: &mut Vec<u8>) -> Result
         let missing = || CodecError::mismatch(format_args!("the message has no `{name}`"));
         message.get(name).ok_or_else(missing)
     };
+    if kind == kind::PROGRESS {
+        let total = message.get("total").map(|total| total.to()).transpose()?;
+        let text = message.get("body").map(|text| text.to()).transpose()?;
+        let progress = Progress::from_parts(member("done")?.to()?, total, text);
+        return wire::write_progress(id, &progress, out);
+    }
     let name = || {
         let name = member("method")?.to_text().unwrap_or_default();
         let length = u8::try_from(name.len()).ok().filter(|length| *length > 0);
@@ -138,6 +162,11 @@ pub(super) fn label(reading: &Reading, fields: &mut Fields<'_>) {
     let body = fields.left().saturating_sub(head);
     if reading.meaning == Meaning::Call {
         fields.big("timeout (ms)", 4);
+    }
+    if reading.kind == "progress" {
+        for name in ["done", "total"] {
+            fields.push(name, 8, reading.message.get(name).as_ref().map_or(UNKNOWN, Json::as_str));
+        }
     }
     if reading.method.is_some() {
         let name = fields.big("name length", 1);

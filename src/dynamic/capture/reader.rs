@@ -51,8 +51,11 @@ pub(super) struct Line<'a> {
 /// A wire's frame types, with their names.
 pub(super) type Kinds = [(u8, &'static str)];
 
+/// The name of any other frame type.
+pub(super) const UNKNOWN: &str = "unknown";
+
 pub(super) fn name_among(kinds: &Kinds, code: u8) -> &'static str {
-    kinds.iter().find(|(known, _)| *known == code).map_or("unknown", |(_, name)| name)
+    kinds.iter().find(|(known, _)| *known == code).map_or(UNKNOWN, |(_, name)| name)
 }
 
 impl Line<'_> {
