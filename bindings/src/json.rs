@@ -111,6 +111,12 @@ impl Value for u64 {
     }
 }
 
+impl Value for f64 {
+    fn write(&self, out: &mut String) {
+        Json::from_value(self).unwrap_or_default().write(out);
+    }
+}
+
 impl Value for usize {
     fn write(&self, out: &mut String) {
         (*self as u64).write(out);

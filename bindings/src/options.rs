@@ -82,6 +82,7 @@ impl Options {
             let version = |name| versions.required(name, versions.count(name, u32::MAX as usize)?);
             dialect = dialect.with_versions(version("min")? as u32..=version("max")? as u32);
         }
+        dialect = self.0.get("data").into_iter().fold(dialect, AnyDialect::with_data);
         Ok(self.0.get("hello").into_iter().fold(dialect, AnyDialect::with_hello))
     }
 

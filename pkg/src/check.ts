@@ -2,6 +2,7 @@
 // argument passes through one of these.
 
 import { InputError, SendError, messageOf } from "./errors.js";
+import type { Progress } from "./event.js";
 import { stringify, stringifyExactly } from "./json.js";
 
 /** The module traps if it runs out of memory. This is also the highest that `maxFrame` goes. */
@@ -43,9 +44,23 @@ export function time(now: unknown): number {
   throw badArgument("now", "a finite number of milliseconds, 0 or more");
 }
 
-export function timeout(value: unknown): number {
+export function timeout(value: unknown, name = "timeout"): number {
   if (typeof value === "number" && value >= 0) return value;
-  throw badArgument("timeout", "a number of milliseconds, 0 or more");
+  throw badArgument(name, "a number of milliseconds, 0 or more");
+}
+
+function finite(name: string, value: unknown): number {
+  if (typeof value === "number" && Number.isFinite(value)) return value;
+  throw badArgument(name, "a finite number");
+}
+
+export function progress(value: unknown): Progress {
+  const { done, total, message } = Object(value) as Record<string, unknown>;
+  return {
+    done: finite("done", done),
+    total: total === undefined ? undefined : finite("total", total),
+    message: message === undefined ? undefined : text("message", message),
+  };
 }
 
 export function body(value: unknown): string {
@@ -97,11 +112,11 @@ export function options(given: unknown, known: Record<string, true>): string {
   if (typeof given !== "object" || given === null) throw badArgument("options", "an object");
   const unknown = Object.keys(given).find((name) => !Object.hasOwn(known, name));
   if (unknown !== undefined) throw badArgument(unknown, "not an option");
-  const finite = (value: unknown) => (value === Infinity ? Number.MAX_VALUE : value);
+  const bounded = (value: unknown) => (value === Infinity ? Number.MAX_VALUE : value);
   const each = (object: object, change: (value: unknown) => unknown) =>
     Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
   const { heartbeat } = given as { heartbeat?: unknown };
   const nested = typeof heartbeat === "object" &&
-    heartbeat && { heartbeat: each(heartbeat, finite) };
-  return plainJson({ ...each(given, finite), ...nested });
+    heartbeat && { heartbeat: each(heartbeat, bounded) };
+  return plainJson({ ...each(given, bounded), ...nested });
 }

@@ -1,5 +1,5 @@
 import * as check from "./check.js";
-import type { Dispatch } from "./dispatch.js";
+import type { Dispatch, Limits } from "./dispatch.js";
 import {
   type CloseReason,
   type Description,
@@ -46,6 +46,7 @@ export let openDispatched: (
   side: Side,
   options: ConnectionOptions,
   now: number,
+  handlers: string[],
 ) => { connection: Connection; dispatch: Dispatch };
 
 /**
@@ -77,9 +78,13 @@ export class Connection {
   }
 
   static {
-    openDispatched = (side, options, now) => {
-      const connection = new Connection(side, options, now, true);
+    openDispatched = (side, options, now, handlers) => {
+      const connection = new Connection(side, options, now, handlers);
       const dispatch: Dispatch = {
+        call: connection.#call.bind(connection),
+        sendProgress: (call, { done, total, message }, at) =>
+          connection.#engine?.send_progress(call, done, total ?? NaN, message, at),
+        keepOnCancel: (call) => connection.#engine?.keep_on_cancel(call),
         endEvent: (at) => connection.#engine?.end_event(at),
         countWait: (call, isWaiting) => connection.#engine?.count_wait(call ?? -1, isWaiting),
         keepEvents: (bytes) => connection.#engine?.keep_events(bytes),
@@ -88,14 +93,15 @@ export class Connection {
     };
   }
 
-  private constructor(side: Side, options: ConnectionOptions, now: number, isOrdered = false) {
-    const known = isOrdered
+  private constructor(side: Side, options: ConnectionOptions, now: number, handlers?: string[]) {
+    const known = handlers
       ? { ...CONNECTION_OPTIONS, orderTimeout: true as const }
       : CONNECTION_OPTIONS;
     const text = check.options(options, known);
+    const names = handlers && check.body(handlers);
     load();
     this.side = side;
-    this.#engine = attempt(() => new bindings.Connection(side, text, isOrdered, check.time(now)));
+    this.#engine = attempt(() => new bindings.Connection(side, text, names, check.time(now)));
   }
 
   // Inputs
@@ -199,11 +205,7 @@ export class Connection {
     now: number,
     options?: { timeout?: number | undefined; stream?: boolean | undefined },
   ): number {
-    const name = check.text("method", method);
-    const body = check.body(params);
-    const timeout = timeoutOf(options);
-    const stream = options?.stream === true;
-    return attempt(() => this.#open().call(name, stage(body), timeout, stream, check.time(now)));
+    return this.#call(method, params, now, { timeout: options?.timeout }, options?.stream === true);
   }
 
   /** Sends calls and events in one frame, all or none, and gives the calls' ids in order. */
@@ -355,6 +357,16 @@ export class Connection {
   /** What the connection has done so far. */
   get counters(): Counters {
     return this.#status().counters;
+  }
+
+  #call(method: string, params: unknown, now: number, limits: Limits, isStream: boolean): number {
+    const name = check.text("method", method);
+    const body = check.body(params);
+    const timeout = timeoutOf(limits);
+    const total = limits.total ?? -1;
+    return attempt(() =>
+      this.#open().call(name, stage(body), timeout, total, isStream, check.time(now)),
+    );
   }
 
   #status(): Status {

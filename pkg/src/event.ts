@@ -35,6 +35,16 @@ export interface LostEvent {
   count: number | bigint;
 }
 
+/** How far a call has got. */
+export interface Progress {
+  /** How much is done, in any unit. */
+  done: number;
+  /** How much there is to do in all, if that is known. */
+  total?: number | undefined;
+  /** Text for people. */
+  message?: string | undefined;
+}
+
 /** Something that happened on a connection. What the peer sent comes in wire order. */
 export type ConnectionEvent =
   /** The handshake is done: see `peerHello`. */

@@ -31,6 +31,8 @@ export interface ConnectionOptions {
   versions?: { min: number; max: number } | undefined;
   /** Our whole hello, such as LSP's `initialize` parameters or result. */
   hello?: unknown;
+  /** A value of your own, as the `data` of our hello in `hail`. */
+  data?: unknown;
   /** What our hello says that we offer. */
   capabilities?: readonly string[] | undefined;
 
@@ -76,6 +78,7 @@ export const CONNECTION_OPTIONS: Record<keyof ConnectionOptions, true> = {
   name: true,
   versions: true,
   hello: true,
+  data: true,
   capabilities: true,
   maxFrame: true,
   maxHeader: true,

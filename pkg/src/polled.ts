@@ -1,6 +1,6 @@
 // Reads the event that the module has just polled. `event.rs` lays it out.
 
-import type { CallEvent } from "./event.js";
+import type { DispatchedCall } from "./dispatch.js";
 import { type Json, parse } from "./json.js";
 import { load } from "./wasm.js";
 
@@ -32,8 +32,10 @@ export class Polled {
         return { type: "reply", id, result: value };
       case CALL: {
         if (slot(at + 6) >= 0) this.#method = text(at + 5);
-        const call: CallEvent = { type: "call", id, method: this.#method, params: value };
+        const call: DispatchedCall = { type: "call", id, method: this.#method, params: value };
         if (slot(at + 4) < Infinity) call.deadline = slot(at + 4);
+        if (slot(at + 7) >= 0) call.wireId = slot(at + 7);
+        else if (slot(at + 9) > 0) call.wireId = parse(text(at + 8)) as Json;
         return call;
       }
       default:

@@ -1,13 +1,14 @@
 //! Handing events to JavaScript, each in one crossing.
 
 use hailwire::codec::{CodecError, Format};
+use hailwire::dialect::Id;
 use hailwire::dynamic::Json;
-use hailwire::{Body, Call, CallError, CallId, Event, Notification};
+use hailwire::{Body, Call, CallError, CallId, Event, Notification, Progress};
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use super::order::Turn;
-use super::{Connection, UNCHANGED};
-use crate::json::Object;
+use super::{Connection, Incoming, UNCHANGED};
+use crate::json::{self, Object};
 use crate::{error, time};
 
 /// The latest event, which `polled.ts` reads out of the module's memory.
@@ -15,18 +16,21 @@ use crate::{error, time};
 /// A call or a result lends its body where it lies. Anything else is described in JSON.
 #[derive(Default)]
 pub struct Polled {
-    /// Its shape; where its JSON text starts, and its length; the call's id; its deadline; and the
-    /// start and length of its method.
-    slots: [f64; 7],
+    /// Its shape; where its JSON text starts, and its length; the call's id; its deadline; the
+    /// start and length of its method; and its id on the wire, as a number or else as the start and
+    /// length of some JSON.
+    slots: [f64; 10],
     text: Body,
     /// The latest call's method. While it stays the same, JavaScript need not decode it again.
     method: String,
+    wire_id: Json,
 }
 
 const DESCRIBED: f64 = 0.0;
 const RESULT: f64 = 1.0;
 const CALL: f64 = 2.0;
 const SAME_METHOD: f64 = -1.0;
+const NO_NUMBER: f64 = -1.0;
 
 fn span(bytes: &[u8]) -> [f64; 2] {
     [bytes.as_ptr().addr() as f64, bytes.len() as f64]
@@ -35,18 +39,33 @@ fn span(bytes: &[u8]) -> [f64; 2] {
 impl Polled {
     fn lend(&mut self, shape: f64, id: u64, text: Body) {
         let [start, length] = span(text.as_bytes());
-        self.slots = [shape, start, length, id as f64, f64::INFINITY, 0.0, SAME_METHOD];
+        self.slots =
+            [shape, start, length, id as f64, f64::INFINITY, 0.0, SAME_METHOD, NO_NUMBER, 0.0, 0.0];
         self.text = text;
     }
 
     fn lend_call(&mut self, call: &Call, params: Body) {
         self.lend(CALL, call.id().into(), params);
-        let [.., deadline, start, length] = &mut self.slots;
+        let [.., deadline, start, length, _, _, _] = &mut self.slots;
         *deadline = call.deadline().map_or(f64::INFINITY, time::millis);
         let method = call.method();
         if self.method != method {
             self.method = method.into();
             [*start, *length] = span(self.method.as_bytes());
+        }
+    }
+
+    fn lend_wire_id(&mut self, id: &Id) {
+        let [.., number, start, length] = &mut self.slots;
+        let json = match id {
+            Id::Number(exact @ ..0x20_0000_0000_0000) => return *number = *exact as f64,
+            Id::Number(large) => json::text(large).parse().ok(),
+            Id::Verbatim(token) => str::from_utf8(token).ok().and_then(|token| token.parse().ok()),
+            _ => None,
+        };
+        if let Some(json) = json {
+            self.wire_id = json;
+            [*start, *length] = span(self.wire_id.as_str().as_bytes());
         }
     }
 
@@ -57,6 +76,13 @@ impl Polled {
 
 fn event(kind: &str) -> Object {
     Object::new().with("type", &kind)
+}
+
+fn report(progress: &Progress) -> Object {
+    Object::new()
+        .with("done", &progress.done())
+        .with_some("total", progress.total())
+        .with_some("message", progress.message())
 }
 
 fn skipped(error: Object) -> Object {
@@ -94,7 +120,7 @@ impl Connection {
         };
         let name = next.name();
         let described = match next {
-            Event::Call(call) => return self.on_call(&call),
+            Event::Call(call) => return self.on_call(call),
             Event::Reply { id, result } => match self.result(id, result) {
                 Ok(result) => {
                     self.polled.lend(RESULT, id.into(), result);
@@ -106,8 +132,13 @@ impl Connection {
             },
             Event::Open | Event::Writable => event(name),
             Event::Cancelled(id) => {
-                self.end_call(id.into())?;
+                if !self.theirs.get_mut(id.into())?.is_kept {
+                    self.end_call(id.into());
+                }
                 event(name).with("id", &u64::from(id))
+            }
+            Event::Progress { id, progress } => {
+                event(name).with("id", &u64::from(id)).with("progress", &report(&progress))
             }
             Event::Item { id, body } => self.on_item(event(name), id, &body)?,
             Event::Notification(notification) => self.on_notification(event(name), &notification),
@@ -132,16 +163,24 @@ impl Connection {
         body.decode::<Json>().map(Body::from)
     }
 
-    fn on_call(&mut self, call: &Call) -> Option<()> {
+    fn on_call(&mut self, call: Call) -> Option<()> {
         let id = call.id();
-        self.theirs.insert(id.into(), id);
-        let params = self.text(call.body().clone()).map_err(|error| {
+        let params = self.text(call.body().clone());
+        let is_peer = self.order.is_some();
+        let outcome = params.map(|params| {
+            self.polled.lend_call(&call, params);
+            if is_peer {
+                self.polled.lend_wire_id(call.wire_id());
+            }
+        });
+        let whole = (is_peer && self.engine.rules().progress).then_some(call);
+        self.theirs.insert(id.into(), Incoming { id, whole, is_kept: false });
+        let outcome = outcome.map_err(|error| {
             self.end_call(id.into());
             // If even this cannot be sent, the engine closes and says why.
             let _ = self.engine.fail(id, &error.into(), UNCHANGED);
         });
-        self.polled.lend_call(call, params.ok()?);
-        Some(())
+        outcome.ok()
     }
 
     fn result(&mut self, id: CallId, result: Result<Body, CallError>) -> Result<Body, CallError> {

@@ -1,6 +1,7 @@
 //! The engine. `connection.ts` documents these methods. A body is given as its
 //! [staged](crate::staged) length.
 
+mod context;
 mod describe;
 mod event;
 mod order;
@@ -9,7 +10,7 @@ use std::collections::VecDeque;
 
 use hailwire::codec::CodecError;
 use hailwire::dynamic::{DialectName, Json};
-use hailwire::{Batch, Body, CallId, CallOptions, IncomingId, Instant, SendError};
+use hailwire::{Batch, Body, Call, CallId, CallOptions, Config, IncomingId, Instant, SendError};
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use self::event::Polled;
@@ -27,7 +28,7 @@ pub struct Connection {
     /// Only a `Peer`'s connection has this.
     order: Option<Order>,
     ours: Calls<Outgoing>,
-    theirs: Calls<IncomingId>,
+    theirs: Calls<Incoming>,
     /// Whether the dialect has read through each body, to find where it ends.
     checks_bodies: bool,
     polled: Polled,
@@ -42,17 +43,35 @@ struct Outgoing {
     fault: Option<CodecError>,
 }
 
+/// One of the peer's calls, until it has ended.
+struct Incoming {
+    id: IncomingId,
+    /// Progress is written from this. It holds on to its input, so it is here only if there can be any.
+    whole: Option<Call>,
+    /// Whether it ends only with its handler's answer, even once it is cancelled.
+    is_kept: bool,
+}
+
 /// For what the bindings ask by themselves. The engine's clock never runs backwards, so to it this
 /// is the latest time that it was given.
 const UNCHANGED: Instant = Instant::ZERO;
 
 #[wasm_bindgen]
 impl Connection {
+    /// Only a `Peer` gives `handlers`, the array of their names.
     #[wasm_bindgen(constructor)]
-    pub fn new(side: &str, options: &str, is_ordered: bool, now: f64) -> Result<Self, Thrown> {
+    pub fn new(
+        side: &str,
+        options: &str,
+        handlers: Option<String>,
+        now: f64,
+    ) -> Result<Self, Thrown> {
         let (side, options) = (options::side(side)?, Options::parse(options)?);
         let dialect = Box::new(options.dialect()?);
-        let engine = hailwire::Connection::new(side, dialect, options.config()?, instant(now));
+        let handlers = handlers.as_deref().map(names).transpose()?;
+        let is_ordered = handlers.is_some();
+        let config = handlers.into_iter().fold(options.config()?, Config::with_handlers);
+        let engine = hailwire::Connection::new(side, dialect, config, instant(now));
         let checks_bodies =
             !matches!(options.dialect_name()?, DialectName::Hail | DialectName::HailCbor);
         Ok(Self {
@@ -116,16 +135,19 @@ impl Connection {
         self.engine.take_unread().to_vec()
     }
 
-    /// A negative `timeout` is the configured one.
+    /// A negative `timeout` is the configured one. A `total` that is not negative asks for progress.
     pub fn call(
         &mut self,
         method: &str,
         params: usize,
         timeout: f64,
+        total: f64,
         stream: bool,
         now: f64,
     ) -> Result<f64, Thrown> {
         let options = call_options(timeout).with_stream(stream);
+        let options =
+            if total < 0.0 { options } else { options.with_progress(time::duration(total)) };
         let id = staged::with(params, |params| {
             self.engine.call_with(method, params, options, instant(now))
         });
@@ -141,8 +163,7 @@ impl Connection {
         timeout: f64,
         now: f64,
     ) -> Result<Vec<f64>, Thrown> {
-        let methods: Vec<String> =
-            hailwire::codec::json::read(methods.as_bytes(), 2).map_err(bad_argument)?;
+        let methods = names(methods)?;
         // `JSON.stringify` writes no line break, so one can stand between the bodies.
         let bodies: Vec<_> = bodies.split('\n').map(|body| Text(body.as_bytes())).collect();
         let elements = methods.iter().zip(&bodies).zip(is_call);
@@ -208,7 +229,7 @@ impl Connection {
 
     pub fn send_item(&mut self, id: f64, item: usize, now: f64) -> Result<(), Thrown> {
         staged::with(item, |item| {
-            let id = *self.theirs.get_mut(id as u64).ok_or_else(call_ended)?;
+            let id = self.theirs.get_mut(id as u64).ok_or_else(call_ended)?.id;
             self.engine.send_item(id, item, instant(now)).map_err(refused)
         })
     }
@@ -234,6 +255,10 @@ impl Connection {
         self.ours.insert(id.into(), call);
         u64::from(id) as f64
     }
+}
+
+fn names(array: &str) -> Result<Vec<String>, Thrown> {
+    hailwire::codec::json::read(array.as_bytes(), 2).map_err(bad_argument)
 }
 
 fn call_options(timeout: f64) -> CallOptions {

@@ -115,7 +115,7 @@ impl Connection {
         if let Some(order) = &mut self.order {
             order.dispatch.end(call_run(id), UNCHANGED);
         }
-        Some(call)
+        Some(call.id)
     }
 
     /// The event that has just been polled cannot be handed out.

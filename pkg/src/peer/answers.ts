@@ -1,40 +1,14 @@
 // The peer's calls, from their handler to their reply.
 
 import * as check from "../check.js";
+import type { DispatchedCall } from "../dispatch.js";
 import { Failure, SendError, messageOf } from "../errors.js";
-import type { CallEvent } from "../event.js";
 import { Encoded } from "../json.js";
+import { Running } from "./context.js";
 import { now } from "./driver.js";
-import { type Context, type Host, isPromise, lookUp } from "./handlers.js";
+import { type Host, isPromise, lookUp } from "./handlers.js";
 import { isBlocked } from "./outbox.js";
-import type { Peer } from "./peer.js";
 import type { Run } from "./scope.js";
-
-class Running implements Context {
-  /** Made on demand: it costs more than the rest of a call. */
-  #controller: AbortController | undefined;
-  /** Wakes the handler's stream, if it is waiting for room. */
-  resume: (() => void) | undefined;
-
-  constructor(
-    readonly peer: Peer,
-    readonly method: string,
-    private readonly deadline: number | undefined,
-  ) {}
-
-  get timeLeft(): number | undefined {
-    return this.deadline === undefined ? undefined : Math.max(this.deadline - now(), 0);
-  }
-
-  get signal(): AbortSignal {
-    return (this.#controller ??= new AbortController()).signal;
-  }
-
-  abort(reason: Error): void {
-    (this.#controller ??= new AbortController()).abort(reason);
-    this.resume?.();
-  }
-}
 
 export class Answers {
   /** The handlers that did not finish at once. */
@@ -42,12 +16,13 @@ export class Answers {
 
   constructor(private readonly host: Host) {}
 
-  onCall({ id, method, params, deadline }: CallEvent): void {
-    const { connection, handlers, peer, scope } = this.host;
+  onCall(call: DispatchedCall): void {
+    const { id, method, params } = call;
+    const { connection, handlers, scope } = this.host;
     const handler = lookUp(handlers.methods, method) ?? handlers.otherMethods;
     if (!handler) return this.#send(() => connection.failUnknown(id, method, now()));
 
-    const context = new Running(peer, method, deadline);
+    const context = new Running(this.host, call);
     const run: Run = { call: id };
     scope.enter(run, () => {
       try {
@@ -61,7 +36,9 @@ export class Answers {
   }
 
   onCancelled(id: number, reason: Error): void {
-    this.#forget(id)?.abort(reason);
+    const context = this.#running.get(id)?.context;
+    if (!context?.isKept) this.#forget(id);
+    context?.abort(reason);
   }
 
   onWritable(): void {
@@ -69,7 +46,7 @@ export class Answers {
   }
 
   onClosed(reason: Error): void {
-    for (const id of this.#running.keys()) this.onCancelled(id, reason);
+    for (const id of this.#running.keys()) this.#forget(id)?.abort(reason);
   }
 
   async #follow(id: number, context: Running, run: Run, outcome: unknown): Promise<void> {

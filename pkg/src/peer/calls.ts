@@ -2,8 +2,9 @@
 
 import * as check from "../check.js";
 import type { Connection } from "../connection.js";
+import type { Dispatch, Limits } from "../dispatch.js";
 import { CallError } from "../errors.js";
-import type { ReplyEvent } from "../event.js";
+import type { Progress, ReplyEvent } from "../event.js";
 import type { Json } from "../json.js";
 import { type Driver, after, now } from "./driver.js";
 import type { Outbox, Send } from "./outbox.js";
@@ -14,11 +15,19 @@ export interface CallOptions {
   signal?: AbortSignal | undefined;
   /** Replaces `callTimeout`, in milliseconds. Time spent waiting for room counts. */
   timeout?: number | undefined;
+  /** Asks for the call's progress, in `hail`, `lsp` and `mcp`, and is given each report. */
+  onProgress?: ((progress: Progress) => void) | undefined;
+  /**
+   * Asks for the call's progress, and lets each report start `timeout` again until this many
+   * milliseconds have passed. Without it, progress renews nothing.
+   */
+  totalTimeout?: number | undefined;
 }
 
 /** What the calls of one peer share. */
 export interface Calls {
   readonly connection: Connection;
+  readonly dispatch: Dispatch;
   readonly driver: Driver;
   readonly outbox: Outbox;
   readonly scope: Scope;
@@ -27,18 +36,31 @@ export interface Calls {
 }
 
 /** Gives the id of the call that it sends. */
-type Start = (timeout: number) => number;
+type Start = (limits: Limits) => number;
+
+function totalOf(options: CallOptions | undefined): number | undefined {
+  const watch: unknown = options?.onProgress;
+  if (watch !== undefined && typeof watch !== "function") {
+    throw check.badArgument("onProgress", "a function");
+  }
+  const total = options?.totalTimeout;
+  if (total !== undefined) return check.timeout(total, "totalTimeout");
+  return watch ? 0 : undefined;
+}
 
 export class Call implements Send {
   /** Set once the call has been sent. */
   id: number | undefined;
   onItem: ((item: Json) => void) | undefined;
+  onProgress: CallOptions["onProgress"];
 
   /** Set while a handler awaits the next answer. */
   #endWait: (() => void) | undefined;
   #isOver = false;
   #signal: AbortSignal | undefined;
   #timeout = 0;
+  /** Set if its progress is wanted. */
+  #total: number | undefined;
   /** While the call waits for room, the engine does not know of it and cannot time it. */
   #wait: { since: number; timer: ReturnType<typeof after> } | undefined;
 
@@ -58,6 +80,8 @@ export class Call implements Send {
 
   submit(options?: CallOptions): void {
     this.#timeout = check.timeout(options?.timeout ?? this.calls.timeout);
+    this.#total = totalOf(options);
+    this.onProgress = options?.onProgress;
     this.#signal = options?.signal;
     if (this.#signal?.aborted) return this.cancel();
     this.#signal?.addEventListener("abort", this);
@@ -72,7 +96,8 @@ export class Call implements Send {
 
   attempt(): void {
     const waited = this.#wait ? Math.floor(now() - this.#wait.since) : 0;
-    this.id = this.start(Math.max(this.#timeout - waited, 0));
+    const total = this.#total && Math.max(this.#total - waited, 0);
+    this.id = this.start({ timeout: Math.max(this.#timeout - waited, 0), total });
     clearTimeout(this.#wait?.timer);
     this.calls.inFlight.set(this.id, this);
     this.calls.driver.wake();

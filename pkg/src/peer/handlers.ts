@@ -1,6 +1,8 @@
 import type { Connection } from "../connection.js";
 import type { Dispatch } from "../dispatch.js";
 import type { InputError, Warning } from "../errors.js";
+import type { Progress } from "../event.js";
+import type { Json } from "../json.js";
 import type { Driver } from "./driver.js";
 import type { Peer } from "./peer.js";
 import type { Scope } from "./scope.js";
@@ -14,6 +16,18 @@ export interface Context {
   readonly timeLeft: number | undefined;
   /** Aborted when the call is cancelled, its deadline passes or the connection closes. */
   readonly signal: AbortSignal;
+  /** The id that the caller gave this call, as it is on the wire, if it has one. */
+  readonly wireId: Json | undefined;
+  /**
+   * Tells the caller how far the call has got, if it has asked and the dialect has a way. It never
+   * waits: a report that finds the output full is left out.
+   */
+  readonly progress: (progress: Progress) => void;
+  /**
+   * In `lsp`, leaves the answer to the handler if the call is cancelled from now on. `signal` is
+   * still aborted, and the handler can then give a partial result.
+   */
+  readonly keepOnCancel: () => void;
 }
 
 // The handlers' types are written as methods, so that a handler may declare the type of its body.
@@ -30,7 +44,10 @@ export type EventHandler = { handle(body: unknown, peer: Peer): unknown }["handl
 
 /** What a peer does with what the other end sends. */
 export interface Handlers {
-  /** The methods that this end answers, by name. Our hello lists them as capabilities. */
+  /**
+   * The methods that this end answers, by name. Our hello lists them as capabilities. On a server
+   * they may include the dialect's own `initialize`, `shutdown` or `rpc.hello`.
+   */
   methods?: Readonly<Record<string, MethodHandler>> | undefined;
   /** Answers what `methods` does not. Without it, that is an `unknown_method` failure. */
   otherMethods?: MethodHandler | undefined;
@@ -41,8 +58,8 @@ export interface Handlers {
   /** Hears of a handler that outlasted `orderTimeout`, and of events that reached nobody. */
   onWarning?: ((warning: Warning) => void) | undefined;
   /**
-   * Hears of what has no promise to reject: an event handler that threw, or a result that could not
-   * be sent. The default is `console.error`.
+   * Hears of what has no promise to reject: an event handler or an `onProgress` that threw, or a
+   * result that could not be sent. The default is `console.error`.
    */
   onError?: ((error: unknown) => void) | undefined;
 }

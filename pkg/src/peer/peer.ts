@@ -1,6 +1,6 @@
 import * as check from "../check.js";
 import { type BatchElement, type Connection, openDispatched } from "../connection.js";
-import type { DispatchedEvent } from "../dispatch.js";
+import type { DispatchedEvent, Limits } from "../dispatch.js";
 import { CallError, type CloseReason, SendError, type Warning } from "../errors.js";
 import type { Counters, Hello, State } from "../event.js";
 import { Encoded, type Json } from "../json.js";
@@ -74,7 +74,13 @@ export class Peer {
     const { methods, otherMethods, events, onSkipped, onWarning, onError, ...config } = options;
     const handlers = { methods, otherMethods, events };
     const capabilities = [...(config.capabilities ?? []), ...Object.keys(methods ?? {})];
-    const { connection, dispatch } = openDispatched(side, { ...config, capabilities }, now());
+    const names = Object.keys({ ...methods, ...events });
+    const { connection, dispatch } = openDispatched(
+      side,
+      { ...config, capabilities },
+      now(),
+      names,
+    );
     const driver = new Driver(connection, transport, {
       onEvent: (event) => this.#onEvent(event),
       onShutDown: (reason) => this.#onShutDown(reason),
@@ -88,7 +94,8 @@ export class Peer {
     this.#onWarning = onWarning;
     // On a stack of its own, so that whatever it throws cannot stop the connection halfway.
     this.#report = (error) => queueMicrotask(() => (onError ?? console.error)(error));
-    this.#calls = { connection, driver, outbox: this.#outbox, scope, timeout, inFlight: new Map() };
+    const outbox = this.#outbox;
+    this.#calls = { connection, dispatch, driver, outbox, scope, timeout, inFlight: new Map() };
     const warn = (warning: Warning) => this.#tell(onWarning, warning);
     const report = this.#report;
     const host = { peer: this, connection, dispatch, driver, scope, handlers, report, warn };
@@ -107,7 +114,8 @@ export class Peer {
   call<Result = Json>(method: string, params?: unknown, options?: CallOptions): Promise<Result> {
     return new Promise<Json>((resolve, reject) => {
       const body = new Encoded(check.body(params));
-      const start = (timeout: number) => this.#connection.call(method, body, now(), { timeout });
+      const start = (limits: Limits) =>
+        this.#calls.dispatch.call(method, body, now(), limits, false);
       const call = new Call(this.#calls, start, resolve, reject);
       call.submit(options);
       call.awaitIn(this.#calls.scope.caller);
@@ -289,6 +297,8 @@ export class Peer {
         return this.#answers.onCall(event);
       case "item":
         return this.#calls.inFlight.get(event.id)?.takeItem(event.body);
+      case "progress":
+        return this.#tell(this.#calls.inFlight.get(event.id)?.onProgress, event.progress);
       case "notification":
         return this.#events.onEvent(event);
       case "lost":

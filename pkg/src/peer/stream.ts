@@ -1,4 +1,5 @@
 import * as check from "../check.js";
+import type { Limits } from "../dispatch.js";
 import { Encoded, type Json } from "../json.js";
 import { Call, type CallOptions, type Calls } from "./calls.js";
 import { Channel } from "./channel.js";
@@ -17,12 +18,11 @@ export function openStream(
   params: unknown,
   options: CallOptions | undefined,
 ): ReplyStream<Json, Json> {
-  const { connection, driver, scope } = calls;
+  const { connection, dispatch, driver, scope } = calls;
   const opener = scope.caller;
   const result = defer<Json>();
   let body: Encoded;
-  const start = (timeout: number) =>
-    connection.call(method, body, now(), { timeout, stream: true });
+  const start = (limits: Limits) => dispatch.call(method, body, now(), limits, true);
   const call = new Call(calls, start, result.resolve, result.reject);
 
   const items = new Channel<Json>({

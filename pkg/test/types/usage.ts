@@ -19,6 +19,17 @@ export async function typed(transport: Transport, point: Point): Promise<unknown
   return [plain, flipped];
 }
 
+export function watched(transport: Transport, show: (done: number) => void): Promise<Json> {
+  const peer = Peer.client(transport, {
+    methods: {
+      scan: (_, { progress }) => progress({ done: 1, total: 2 }),
+      // @ts-expect-error A report says how much is done.
+      vague: (_, { progress }) => progress({ message: "busy" }),
+    },
+  });
+  return peer.call("scan", {}, { onProgress: ({ done }) => show(done), totalTimeout: 60_000 });
+}
+
 export function narrowed(error: unknown): unknown[] {
   const event = Connection.client({}, 0).pollEvent();
   const result: Json = event?.type === "reply" && !event.error ? event.result : null;
