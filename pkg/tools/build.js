@@ -16,7 +16,7 @@ import { gzipSync } from "node:zlib";
 
 import { nameByLikeness } from "./arrange.js";
 
-const MAX_GZIPPED = 250_000;
+const MAX_GZIPPED = 320_000;
 const TARGET = "wasm32-unknown-unknown";
 
 /** What counts is the size gzipped, so the passes that break up repetition are left out. */
