@@ -12,7 +12,7 @@ use crate::codec::{Body, CodecError, Format};
 use crate::dialect::griffon::Griffon;
 use crate::dialect::jsonrpc::JsonRpc;
 use crate::dialect::lsp::Lsp;
-use crate::dialect::mcp::Mcp;
+use crate::dialect::mcp::{Mcp, Revision};
 use crate::dialect::ndjson::Ndjson;
 use crate::dialect::shepherd::{Shepherd, Timestamp};
 use crate::dialect::sqry::{ShimProtocol, ShimRegister, Sqry};
@@ -119,6 +119,15 @@ impl AnyDialect {
     pub fn with_versions(mut self, versions: RangeInclusive<u32>) -> Self {
         if let Wire::Hail(hail) = self.wire {
             self.wire = Wire::Hail(hail.with_versions(versions));
+        }
+        self
+    }
+
+    /// Pins `mcp` to one revision: see [`Mcp::with_revision`].
+    #[must_use]
+    pub fn with_revision(mut self, revision: Revision) -> Self {
+        if let Wire::Mcp(mcp) = self.wire {
+            self.wire = Wire::Mcp(mcp.with_revision(revision));
         }
         self
     }

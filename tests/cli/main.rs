@@ -6,6 +6,7 @@ mod call;
 mod capture;
 mod children;
 mod hints;
+mod mcp;
 mod progress;
 mod real_servers;
 mod serve;

@@ -12,6 +12,11 @@ mod lsp;
 mod lsp_handlers;
 mod lsp_vectors;
 mod mcp;
+mod mcp_modern;
+#[cfg(unix)]
+mod mcp_peers;
+mod mcp_rounds;
+mod mcp_vectors;
 mod messages;
 mod real_peers;
 mod script;

@@ -7,14 +7,14 @@ use hailwire::blocking::{self, Stream};
 use hailwire::dialect::lsp::{Lsp, exit_status};
 use hailwire::dialect::mcp::Mcp;
 use hailwire::{
-    CallError, CloseReason, Config, Dialect, Endpoint, FailureKind, Method, Router, Topic,
+    CallError, CloseReason, Config, Dialect, Endpoint, FailureKind, Method, Progress, Router, Topic,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::support::secs;
 
-fn node(script: &str) -> Command {
+pub fn node(script: &str) -> Command {
     let peers = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/peers");
     assert!(
         peers.join("node_modules/.package-lock.json").exists(),
@@ -26,7 +26,7 @@ fn node(script: &str) -> Command {
 }
 
 /// Node can be slow to start on a busy machine. The idle timeout ends a test that has gone wrong.
-fn patient(dialect: impl Dialect + Clone + Sync) -> Endpoint {
+pub fn patient(dialect: impl Dialect + Clone + Sync) -> Endpoint {
     let long = secs(120);
     let config = Config::default().with_handshake_timeout(long).with_call_timeout(long);
     Endpoint::new(dialect).with_config(config.with_close_timeout(long).with_idle_timeout(long))
@@ -39,7 +39,7 @@ fn serve(script: &str, endpoint: Endpoint) -> (blocking::Peer, Child) {
     (blocking::server(stream, endpoint).unwrap(), child)
 }
 
-const fn untyped(name: &'static str) -> Method<Value, Value> {
+pub const fn untyped(name: &'static str) -> Method<Value, Value> {
     Method::new(name)
 }
 
@@ -155,6 +155,8 @@ fn official_mcp_client_lists_and_calls_a_tool() {
     struct ToolCall {
         name: String,
         arguments: Arguments,
+        #[serde(rename = "inputResponses")]
+        responses: Option<Value>,
     }
     #[derive(Deserialize)]
     struct Arguments {
@@ -175,7 +177,15 @@ fn official_mcp_client_lists_and_calls_a_tool() {
                 cx.peer().notify("notifications/started", &()).await?;
                 return std::future::pending().await;
             }
-            let roots = cx.peer().call(untyped("roots/list"), &Value::Null).await?;
+            cx.progress(Progress::new(1.0).with_total(4.0));
+            let roots = match (&*call.name, call.responses) {
+                ("in-rounds", None) => {
+                    let requests = json!({"r": {"method": "roots/list"}});
+                    return Ok(json!({"resultType": "input_required", "inputRequests": requests}));
+                }
+                (_, None) => cx.peer().call(untyped("roots/list"), &Value::Null).await?,
+                (_, Some(responses)) => responses["r"].clone(),
+            };
             let root = roots["roots"][0]["uri"].as_str().unwrap();
             let text = format!("{} from {root}", call.arguments.text.to_uppercase());
             Ok(json!({"content": [{"type": "text", "text": text}]}))

@@ -22,7 +22,11 @@ assert.deepEqual(await client.setLoggingLevel("debug"), {});
 
 const { tools } = await client.listTools();
 assert.deepEqual(tools.map((tool) => tool.name), ["shout"]);
-const { content } = await client.callTool({ name: "shout", arguments: { text: "é\nhi" } });
+const reports = [];
+const shout = { name: "shout", arguments: { text: "é\nhi" } };
+const { content } = await client.callTool(shout, undefined, { onprogress: (it) => reports.push(it) });
+assert.deepEqual(reports, [{ progress: 1, total: 4 }]);
+assert.deepEqual((await client.callTool({ ...shout, name: "in-rounds" })).content, content);
 assert.deepEqual(content, [{ type: "text", text: "É\nHI from file:///demo" }]);
 
 await assert.rejects(client.callTool({ name: "shout", arguments: {} }), { code: -32602 });

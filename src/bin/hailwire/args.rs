@@ -7,10 +7,12 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use hailwire::dynamic::DialectName;
+use hailwire::dialect::mcp::Revision;
+use hailwire::dynamic::{AnyDialect, DialectName};
 use hailwire::{Config, Side};
 
 use crate::address::Target;
+use crate::exit::{Exit, Outcome};
 
 /// Call, mock, decode and watch the IPC of a daemon, in any of hailwire's dialects
 #[derive(Parser)]
@@ -141,10 +143,32 @@ pub struct Call {
     pub versions: Option<RangeInclusive<u32>>,
 
     #[command(flatten)]
+    pub pin: Pin,
+
+    #[command(flatten)]
     pub ending: Ending,
 
     #[command(flatten)]
     pub limit: Limit,
+}
+
+#[derive(Args)]
+pub struct Pin {
+    /// The only revision to speak in mcp [default: any]
+    #[arg(long, value_name = "DATE", value_parser = revision())]
+    revision: Option<Revision>,
+}
+
+impl Pin {
+    pub fn apply(&self, dialect: AnyDialect) -> Outcome<AnyDialect> {
+        match self.revision {
+            None => Ok(dialect),
+            Some(revision) if dialect.name() == DialectName::Mcp => {
+                Ok(dialect.with_revision(revision))
+            }
+            Some(_) => Err(Exit::usage("--revision: only mcp has revisions")),
+        }
+    }
 }
 
 #[derive(Args)]
@@ -169,6 +193,9 @@ pub struct Serve {
     /// The versions of the application's protocol to speak in hail, as 2 or 1-3 [default: 1]
     #[arg(long, value_name = "RANGE", value_parser = versions)]
     pub versions: Option<RangeInclusive<u32>>,
+
+    #[command(flatten)]
+    pub pin: Pin,
 
     /// Log each call and event that arrives to stderr
     #[arg(short, long)]
@@ -326,6 +353,11 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
 
 fn timeout(text: &str) -> Result<Duration, &'static str> {
     Some(duration(text)?).filter(|time| !time.is_zero()).ok_or("no call can be answered in no time")
+}
+
+fn revision() -> impl TypedValueParser<Value = Revision> {
+    PossibleValuesParser::new(Revision::ALL.iter().map(|revision| revision.name()))
+        .try_map(|name| Revision::from_name(&name).ok_or("not a revision of MCP"))
 }
 
 fn versions(text: &str) -> Result<RangeInclusive<u32>, &'static str> {

@@ -11,7 +11,7 @@ use crate::address::Target;
 use crate::args::Call;
 use crate::child::{Child, Signals};
 use crate::exit::{Exit, Outcome, Status, why_unsendable};
-use crate::{hints, input, progress, terminal};
+use crate::{hints, input, listen, progress, terminal};
 
 pub fn run(dialect: Option<DialectName>, args: Call) -> Outcome {
     call(dialect.unwrap_or_default(), &args).map_err(|exit| {
@@ -93,6 +93,7 @@ fn dialect(name: DialectName, args: &Call) -> Outcome<AnyDialect> {
     }
     let versions = args.versions.clone().unwrap_or(0..=u32::MAX);
     let dialect = AnyDialect::new(name).with_name("hailwire").with_versions(versions);
+    let dialect = args.pin.apply(dialect)?;
     let Some(hello) = &args.hello else { return Ok(dialect) };
     let hello = input::json_argument("--hello", hello)?;
     let is_shim = || serde_json::from_str::<hailwire::dialect::sqry::ShimRegister>(hello.as_str());
@@ -131,12 +132,19 @@ fn converse(
     args: &Call,
 ) -> Outcome {
     peer.opened()?;
+    let must_listen = server.name == DialectName::Mcp.as_str() && listen::is_needed(peer);
+    if must_listen && args.method == listen::METHOD {
+        return follow_during_call(peer, params, args);
+    }
     // Subscribing comes first, so that no event that the call causes is missed. Where events can
     // come without it, a server may not know the method, so its answer is not awaited.
     let subscription = server.subscription.filter(|it| args.follow && it.subscribe != args.method);
     let _pending = match subscription {
         Some(methods) if methods.required => peer.subscribe().map(|()| None)?,
         Some(methods) => Some(peer.stream(methods.subscribe, &())?),
+        None if must_listen && args.follow => {
+            Some(peer.stream(listen::METHOD, &listen::ALL_LISTS)?)
+        }
         None => None,
     };
 
@@ -164,6 +172,23 @@ fn call_and_print(peer: &Peer, params: &Body, args: &Call) -> Outcome {
         terminal::print(result)?;
     }
     Ok(())
+}
+
+/// For a call whose events come while it is pending.
+fn follow_during_call(peer: &Peer, params: &Body, args: &Call) -> Outcome {
+    let (result, followed) = std::thread::scope(|scope| {
+        let following = scope.spawn(|| {
+            let followed = follow(peer);
+            // With nowhere to print, the call has no purpose left.
+            peer.start_close("");
+            followed
+        });
+        let result = peer.call(&args.method, params);
+        peer.start_close("");
+        (result, following.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    });
+    followed?;
+    terminal::print(json(&result?)?)
 }
 
 fn follow(peer: &Peer) -> Outcome {

@@ -11,6 +11,7 @@ mod encode;
 mod exit;
 mod hints;
 mod input;
+mod listen;
 mod progress;
 mod replies;
 mod serve;

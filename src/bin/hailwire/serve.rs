@@ -40,7 +40,8 @@ pub fn run(name: DialectName, args: Serve) -> Outcome {
         .with_name("hailwire")
         .with_versions(args.versions.clone().unwrap_or(1..=1))
         .with_clock(|| SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-    let dialect = replies.hello().into_iter().fold(dialect, AnyDialect::with_hello);
+    let dialect =
+        replies.hello().into_iter().fold(args.pin.apply(dialect)?, AnyDialect::with_hello);
     let config = config(&dialect, &args)?.with_capabilities(replies.0.keys());
 
     // On stdio the one client's end is the command's own, and is reported as that.

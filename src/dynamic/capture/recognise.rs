@@ -115,6 +115,12 @@ impl Recogniser {
 fn is_peculiar_to_mcp(record: &Record) -> bool {
     let prefixes = ["tools/", "resources/", "prompts/", "notifications/", "sampling/", "roots/"];
     let has_version = |part| record.message().get(part)?.get("protocolVersion");
+    let has_modern_meta = |part| {
+        let meta = record.message().get(part).and_then(|body| body.get("_meta"));
+        meta.is_some_and(|meta| meta.as_str().contains("\"io.modelcontextprotocol/"))
+    };
     record.method().is_some_and(|method| prefixes.iter().any(|prefix| method.starts_with(prefix)))
         || has_version("params").or_else(|| has_version("result")).is_some()
+        || has_modern_meta("params")
+        || has_modern_meta("result")
 }

@@ -92,7 +92,7 @@ impl<T: Threading> Routes<T> {
 
 impl<T: Threading> Default for Routes<T> {
     fn default() -> Self {
-        Self { handlers: Arc::default(), index: Arc::default() }
+        Self { handlers: Arc::default(), index: Arc::new(Index::default().finish()) }
     }
 }
 
