@@ -55,9 +55,9 @@ fn call(name: DialectName, args: &Call) -> Outcome {
     // With no total, progress is shown and renews nothing.
     let total =
         args.total_timeout.or(name.reports_progress(&args.method).then_some(Duration::ZERO));
+    let errand = Errand { args, params: &params, server: rules, total };
     let talk = |peer: &Peer| {
-        talk(peer, total, &rules, &params, args)
-            .map_err(|exit| hints::explain(exit, name, &args.method, &params))
+        talk(peer, &errand).map_err(|exit| hints::explain(exit, name, &args.method, &params))
     };
     match &args.address {
         Target::Socket(address) => talk(&blocking::connect(address, endpoint)?),
@@ -106,15 +106,18 @@ fn dialect(name: DialectName, args: &Call) -> Outcome<AnyDialect> {
     }
 }
 
-/// Does all that was asked, and closes. With a `total`, the call asks for its progress.
-fn talk(
-    peer: &Peer,
+/// What is to be done once there is a peer.
+struct Errand<'a> {
+    args: &'a Call,
+    params: &'a Body,
+    server: Rules,
+    /// If the call asks for its progress, how long that may renew its timeout.
     total: Option<Duration>,
-    server: &Rules,
-    params: &Body,
-    args: &Call,
-) -> Outcome {
-    let outcome = converse(peer, total, server, params, args);
+}
+
+/// Does all that was asked, and closes.
+fn talk(peer: &Peer, errand: &Errand<'_>) -> Outcome {
+    let outcome = converse(peer, errand);
     peer.start_close("");
     match &outcome {
         // A peer that has not answered in time would not say goodbye in time either.
@@ -124,13 +127,8 @@ fn talk(
     outcome
 }
 
-fn converse(
-    peer: &Peer,
-    total: Option<Duration>,
-    server: &Rules,
-    params: &Body,
-    args: &Call,
-) -> Outcome {
+fn converse(peer: &Peer, errand: &Errand<'_>) -> Outcome {
+    let Errand { args, params, server, total } = errand;
     peer.opened()?;
     let must_listen = server.name == DialectName::Mcp.as_str() && listen::is_needed(peer);
     if must_listen && args.method == listen::METHOD {
