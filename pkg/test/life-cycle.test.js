@@ -60,3 +60,17 @@ test("a handler of hail's hello reads the client's data, and answers or refuses 
   const stranger = await pair(t, { methods }, { data: { user: "heron" } });
   await assert.rejects(stranger.client.opened, { code: "refused", message: /heron is unknown/ });
 });
+
+test("an MCP server's hello is its handler's, or else says what its methods offer", async (t) => {
+  const serverInfo = { name: "notes", version: "1" };
+  const initialize = ({ clientInfo }) => ({ capabilities: { [clientInfo.name]: {} }, serverInfo });
+  for (const [handlers, offered] of [
+    [{ methods: { initialize } }, ["logging"]],
+    [{ methods: { "prompts/list": () => ({ prompts: [] }) } }, ["prompts"]],
+    [{ otherMethods: () => ({}) }, ["tools"]],
+    [{}, []],
+  ]) {
+    const { client } = await pair(t, handlers, { dialect: "mcp", name: "logging" });
+    assert.deepEqual((await client.opened).capabilities, offered);
+  }
+});

@@ -30,7 +30,7 @@ function watcher() {
   return { reports, onProgress: (report) => reports.push(report) };
 }
 
-for (const dialect of ["hail", "hail-cbor", "lsp"]) {
+for (const dialect of ["hail", "hail-cbor", "lsp", "mcp"]) {
   test(`${dialect}: progress reaches the call that asked for it, and no other`, async (t) => {
     const { client } = await pair(t, { methods: { scan } }, { dialect });
     const watchers = [watcher(), watcher()];

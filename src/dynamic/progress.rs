@@ -1,7 +1,7 @@
 //! What asking for progress does to a call, in each dialect.
 
 use super::{DialectName, Json};
-use crate::dialect::lsp::OUR_TOKEN;
+use crate::dialect::jsonrpc::OURS;
 
 impl DialectName {
     /// Whether a call of `method` is worth asking for its progress.
@@ -21,7 +21,7 @@ impl DialectName {
     /// The parameters as the caller wrote them, before its dialect added a token.
     pub(super) fn without_our_token(self, params: &Json) -> Json {
         let strip = |object: &Json, name| {
-            let is_ours = object.text(name)?.starts_with(OUR_TOKEN);
+            let is_ours = object.text(name)?.starts_with(OURS);
             is_ours.then(|| object.without(name))
         };
         let in_lsp = || strip(params, "workDoneToken");

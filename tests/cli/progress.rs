@@ -21,7 +21,7 @@ fn serve(scratch: &Scratch, dialect: &str, router: Router) -> String {
 
 fn report(cx: &Context, _: Value) -> Result<Value, Failure> {
     cx.progress(Progress::new(29.0).with_total(100.0).with_message("a\x1b[2J\nb"));
-    cx.progress(Progress::new(3.0).with_total(4.0));
+    cx.progress(Progress::new(150.0).with_total(200.0));
     Ok(json!({"found": 1}))
 }
 
@@ -35,6 +35,8 @@ fn progress_is_escaped_lines_on_stderr_and_is_asked_for_only_where_it_is_known()
         ("lsp", "textDocument/references", LINES),
         ("lsp", "workspace/symbol", LINES),
         ("lsp", "demo/scan", ""),
+        ("mcp", "tools/call", LINES),
+        ("mcp", "tools/list", ""),
         ("jsonrpc", "workspace/symbol", ""),
     ] {
         let scratch = Scratch::new();

@@ -74,7 +74,8 @@ export class Peer {
     const { methods, otherMethods, events, onSkipped, onWarning, onError, ...config } = options;
     const handlers = { methods, otherMethods, events };
     const capabilities = [...(config.capabilities ?? []), ...Object.keys(methods ?? {})];
-    const names = Object.keys({ ...methods, ...events });
+    // To the engine, a handler of any method has the empty name.
+    const names = [...Object.keys({ ...methods, ...events }), ...(otherMethods ? [""] : [])];
     const { connection, dispatch } = openDispatched(
       side,
       { ...config, capabilities },

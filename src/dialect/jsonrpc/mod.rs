@@ -135,3 +135,7 @@ pub(crate) fn member<'a>(body: &'a Body, name: &str) -> Option<&'a str> {
     let [value] = scan::pick(str::from_utf8(body.as_bytes()).ok()?, [name])?;
     value
 }
+
+/// What starts the tokens and states that a dialect makes up for itself.
+#[cfg(any(feature = "lsp", feature = "mcp"))]
+pub(crate) const OURS: &str = "hailwire/";

@@ -5,8 +5,6 @@ mod progress;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-#[cfg(feature = "dynamic")]
-pub(crate) use self::progress::OURS as OUR_TOKEN;
 use super::jsonrpc::code::INVALID_REQUEST;
 use super::jsonrpc::initialize::{self, Greeting, INITIALIZE};
 use super::jsonrpc::{Message, Profile};

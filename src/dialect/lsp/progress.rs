@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::PROFILE;
 use crate::codec::{Body, Encode, Format, Raw, json};
-use crate::dialect::jsonrpc::{member, scan};
+use crate::dialect::jsonrpc::{OURS, member, scan};
 use crate::dialect::{Call, Link};
 use crate::error::SendError;
 use crate::progress::Progress;
@@ -13,10 +13,8 @@ use crate::progress::Progress;
 pub(super) const METHOD: &str = "$/progress";
 const TOKEN: &str = "workDoneToken";
 
-/// Each of our tokens is this and its call's id, so that it needs no table.
-pub(crate) const OURS: &str = "hailwire/";
-
-/// Writes a call, with a token if its parameters are an object that has none.
+/// Writes a call, with a token if its parameters are an object that has none. Each of ours holds its
+/// call's id, so that it needs no table.
 pub(super) fn write_call(
     id: u64,
     method: &str,

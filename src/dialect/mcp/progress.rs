@@ -5,10 +5,9 @@ use alloc::string::String;
 
 use serde::Serialize;
 
-use super::object;
-use super::wire::{self, OURS};
+use super::{object, wire};
 use crate::dialect::Link;
-use crate::dialect::jsonrpc::Member;
+use crate::dialect::jsonrpc::{Member, OURS};
 use crate::error::SendError;
 use crate::progress::Progress;
 

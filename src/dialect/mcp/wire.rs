@@ -32,9 +32,6 @@ pub(super) const REQUESTS: &str = "inputRequests";
 pub(super) const RESPONSES: &str = "inputResponses";
 pub(super) const STATE: &str = "requestState";
 
-/// What starts the tokens and states that the dialect makes up for itself.
-pub(super) const OURS: &str = "hailwire/";
-
 pub(super) const UNDECLARED: i64 = -32021;
 pub(super) const UNSUPPORTED_VERSION: i64 = -32022;
 const OLD_RESOURCE_NOT_FOUND: i64 = -32002;
