@@ -213,6 +213,7 @@ impl<'a> Writer<'a> {
 
     /// Like [`write_raw`](Self::write_raw), with no check, for bytes that come straight from an
     /// encoder. Bytes that are not one value would corrupt the envelope around them.
+    #[inline]
     pub fn write_trusted(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
     }

@@ -17,12 +17,9 @@ std::thread_local! {
 /// is kept too, so that it shows just where it would have.
 pub(crate) struct Staged<'a, T: ?Sized> {
     value: &'a T,
-    bytes: Vec<u8>,
-    written: Option<Written>,
-}
-
-struct Written {
-    format: Format,
+    bytes: Spare,
+    /// `None` if it has not written.
+    format: Option<Format>,
     /// Whether the bytes are still to be checked, if they go in an envelope.
     is_raw: bool,
     outcome: Result<(), CodecError>,
@@ -32,41 +29,41 @@ impl<'a, T: Encode + ?Sized> Staged<'a, T> {
     /// With no threads there is nobody to hold up, and the value is left to write itself in place.
     #[inline]
     pub(crate) fn new(format: Format, value: &'a T) -> Self {
-        let mut staged = Self { value, bytes: Vec::new(), written: None };
-        if cfg!(feature = "std") && !value.is_encoded() {
-            staged.bytes = take_spare();
-            let mut writer = Writer::new(format, &mut staged.bytes, false);
-            let outcome = value.encode(&mut writer);
-            staged.written = Some(Written { format, is_raw: writer.has_raw, outcome });
+        if !cfg!(feature = "std") || value.is_encoded() {
+            return Self {
+                value,
+                bytes: Spare(Vec::new()),
+                format: None,
+                is_raw: false,
+                outcome: Ok(()),
+            };
         }
-        staged
+        let mut bytes = Spare(take_spare());
+        let mut writer = Writer::new(format, &mut bytes.0, false);
+        let (outcome, is_raw) = (value.encode(&mut writer), writer.has_raw);
+        Self { value, bytes, format: Some(format), is_raw, outcome }
     }
 }
 
 impl<T: Encode + ?Sized> Encode for Staged<'_, T> {
     #[inline]
     fn encode(&self, writer: &mut Writer<'_>) -> Result<(), CodecError> {
-        match &self.written {
-            Some(written)
-                if written.format == writer.format() && writer.agrees_with(&written.outcome) =>
-            {
-                written.copy(&self.bytes, writer)
+        match &self.outcome {
+            outcome if self.format != Some(writer.format()) || !writer.agrees_with(outcome) => {
+                self.value.encode(writer)
             }
-            _ => self.value.encode(writer),
+            Err(error) => Err(error.clone()),
+            Ok(()) if self.is_raw => writer.write_raw(&self.bytes.0),
+            Ok(()) => {
+                writer.write_trusted(&self.bytes.0);
+                Ok(())
+            }
         }
     }
 }
 
-impl Written {
-    fn copy(&self, bytes: &[u8], writer: &mut Writer<'_>) -> Result<(), CodecError> {
-        self.outcome.clone()?;
-        if self.is_raw {
-            return writer.write_raw(bytes);
-        }
-        writer.write_trusted(bytes);
-        Ok(())
-    }
-}
+/// A buffer that goes back to its thread.
+struct Spare(Vec<u8>);
 
 #[inline]
 fn take_spare() -> Vec<u8> {
@@ -77,12 +74,12 @@ fn take_spare() -> Vec<u8> {
 }
 
 #[cfg(feature = "std")]
-impl<T: ?Sized> Drop for Staged<'_, T> {
+impl Drop for Spare {
     #[inline]
     fn drop(&mut self) {
-        if (1..=KEPT).contains(&self.bytes.capacity()) {
-            self.bytes.clear();
-            let _ = SPARE.try_with(|spare| spare.set(core::mem::take(&mut self.bytes)));
+        if (1..=KEPT).contains(&self.0.capacity()) {
+            self.0.clear();
+            let _ = SPARE.try_with(|spare| spare.set(core::mem::take(&mut self.0)));
         }
     }
 }

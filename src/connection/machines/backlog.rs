@@ -4,12 +4,16 @@
 
 use alloc::collections::VecDeque;
 
+use super::rare::Rare;
 use super::turns::Place;
 use crate::connection::event::Event;
 use crate::dialect::{Call, Id};
 
 #[derive(Debug, Default)]
-pub(crate) struct Backlog {
+pub(crate) struct Backlog(Rare<Queues>);
+
+#[derive(Debug, Default)]
+struct Queues {
     calls: VecDeque<Waiting>,
     /// Events and reports of lost ones, each with the number of the last call that came before it.
     notifications: VecDeque<(u64, Event)>,
@@ -26,76 +30,96 @@ pub(crate) struct Waiting {
 impl Backlog {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.calls.is_empty() && self.notifications.is_empty()
+        self.0.get().is_none_or(Queues::is_empty)
     }
 
     pub(crate) fn calls(&self) -> usize {
-        self.calls.len()
+        self.0.get().map_or(0, |it| it.calls.len())
     }
 
     pub(crate) fn call_bytes(&self) -> usize {
-        self.call_bytes
+        self.0.get().map_or(0, |it| it.call_bytes)
     }
 
     pub(crate) fn notification_bytes(&self) -> usize {
-        self.notification_bytes
+        self.0.get().map_or(0, |it| it.notification_bytes)
     }
 
     pub(crate) fn push_call(&mut self, mut waiting: Waiting) {
+        let this = self.0.make();
         waiting.call.unshare();
-        self.call_bytes += waiting.call.size();
-        self.calls.push_back(waiting);
+        this.call_bytes += waiting.call.size();
+        this.calls.push_back(waiting);
     }
 
     pub(crate) fn push_notification(&mut self, mut notification: Event) {
+        let this = self.0.make();
         notification.unshare();
-        self.notification_bytes += notification.size();
-        let after = self.calls.back().map_or(0, |waiting| waiting.call.id.number);
-        self.notifications.push_back((after, notification));
+        this.notification_bytes += notification.size();
+        this.notifications.push_back((this.last_call(), notification));
     }
 
     /// Adds what arrived after everything that is here.
     pub(crate) fn append(&mut self, mut later: Self) {
         if self.is_empty() {
             *self = later;
-            return;
+        } else if let Some(later) = later.0.get_mut() {
+            let this = self.0.make();
+            let last_call = this.last_call();
+            later.notifications.iter_mut().for_each(|(after, _)| *after = last_call.max(*after));
+            this.calls.append(&mut later.calls);
+            this.notifications.append(&mut later.notifications);
+            this.call_bytes += later.call_bytes;
+            this.notification_bytes += later.notification_bytes;
         }
-        let last_call = self.calls.back().map_or(0, |waiting| waiting.call.id.number);
-        later.notifications.iter_mut().for_each(|(after, _)| *after = last_call.max(*after));
-        self.calls.append(&mut later.calls);
-        self.notifications.append(&mut later.notifications);
-        self.call_bytes += later.call_bytes;
-        self.notification_bytes += later.notification_bytes;
     }
 
     pub(crate) fn first_call(&self) -> Option<&Waiting> {
-        self.calls.front()
+        self.0.get()?.calls.front()
     }
 
     /// Whether an event arrived before every waiting call.
     pub(crate) fn notification_is_next(&self) -> bool {
-        let first_call = self.calls.front().map_or(u64::MAX, |waiting| waiting.call.id.number);
-        self.notifications.front().is_some_and(|(after, _)| *after < first_call)
+        let first_call = self.first_call().map_or(u64::MAX, |waiting| waiting.call.id.number);
+        let first = self.0.get().and_then(|it| it.notifications.front());
+        first.is_some_and(|(after, _)| *after < first_call)
     }
 
     pub(crate) fn pop_call(&mut self) -> Option<Waiting> {
-        self.calls.pop_front().inspect(|waiting| self.call_bytes -= waiting.call.size())
+        let this = self.0.get_mut()?;
+        this.calls.pop_front().inspect(|waiting| this.call_bytes -= waiting.call.size())
     }
 
     pub(crate) fn pop_notification(&mut self) -> Option<Event> {
-        let (_, notification) = self.notifications.pop_front()?;
-        self.notification_bytes -= notification.size();
+        let this = self.0.get_mut()?;
+        let (_, notification) = this.notifications.pop_front()?;
+        this.notification_bytes -= notification.size();
         Some(notification)
     }
 
     pub(crate) fn remove_call(&mut self, wire: &Id) -> Option<Waiting> {
-        let index = self.calls.iter().position(|waiting| waiting.call.wire == *wire)?;
-        self.calls.remove(index).inspect(|waiting| self.call_bytes -= waiting.call.size())
+        let this = self.0.get_mut()?;
+        let index = this.calls.iter().position(|waiting| waiting.call.wire == *wire)?;
+        this.calls.remove(index).inspect(|waiting| this.call_bytes -= waiting.call.size())
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
-        self.calls.shrink_to_fit();
-        self.notifications.shrink_to_fit();
+        self.0.drop_if(Queues::is_empty);
+        if let Some(this) = self.0.get_mut() {
+            this.calls.shrink_to_fit();
+            this.notifications.shrink_to_fit();
+        }
+    }
+}
+
+impl Queues {
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.calls.is_empty() && self.notifications.is_empty()
+    }
+
+    fn last_call(&self) -> u64 {
+        self.calls.back().map_or(0, |waiting| waiting.call.id.number)
     }
 }
 

@@ -4,6 +4,7 @@ use alloc::collections::{BinaryHeap, VecDeque};
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 
+use super::rare::Rare;
 use crate::time::Instant;
 
 /// When, and the key of what expires then.
@@ -13,7 +14,7 @@ type Entry = (Instant, u64);
 #[derive(Debug, Default)]
 pub(super) struct Deadlines {
     in_order: VecDeque<Entry>,
-    out_of_order: BinaryHeap<Reverse<Entry>>,
+    out_of_order: Rare<BinaryHeap<Reverse<Entry>>>,
     /// How many entries no longer stand. They are not searched for, but dropped when they are met.
     withdrawn: usize,
 }
@@ -23,14 +24,14 @@ impl Deadlines {
     pub(super) fn push(&mut self, at: Instant, key: u64) {
         match self.in_order.back() {
             _ if at == Instant::NEVER => {}
-            Some((last, _)) if *last > at => self.out_of_order.push(Reverse((at, key))),
+            Some((last, _)) if *last > at => self.out_of_order.make().push(Reverse((at, key))),
             _ => self.in_order.push_back((at, key)),
         }
     }
 
     #[inline]
     pub(super) fn next(&self) -> Option<Entry> {
-        let other = self.out_of_order.peek().map(|Reverse(entry)| entry);
+        let other = self.out_of_order.get().and_then(BinaryHeap::peek).map(|Reverse(entry)| entry);
         self.in_order.front().into_iter().chain(other).min().copied()
     }
 
@@ -64,18 +65,18 @@ impl Deadlines {
             if self.in_order.front() == Some(&next) {
                 self.in_order.pop_front();
             } else {
-                self.out_of_order.pop();
+                self.out_of_order.make().pop();
             }
         }
         let standing = self.len().saturating_sub(self.withdrawn);
         if self.withdrawn > standing + 8 {
             self.in_order.retain(|entry| stands(*entry));
-            self.out_of_order.retain(|Reverse(entry)| stands(*entry));
+            self.out_of_order.make().retain(|Reverse(entry)| stands(*entry));
             self.withdrawn = 0;
             // A deadline that was withdrawn and set again for the same instant is there twice.
             if self.len() > standing {
                 let mut entries = Vec::from(core::mem::take(&mut self.in_order));
-                entries.extend(self.out_of_order.drain().map(|Reverse(entry)| entry));
+                entries.extend(self.out_of_order.make().drain().map(|Reverse(entry)| entry));
                 entries.sort_unstable();
                 entries.dedup();
                 self.in_order = entries.into();
@@ -84,12 +85,13 @@ impl Deadlines {
     }
 
     fn len(&self) -> usize {
-        self.in_order.len() + self.out_of_order.len()
+        self.in_order.len() + self.out_of_order.get().map_or(0, BinaryHeap::len)
     }
 
     pub(super) fn shrink_to_fit(&mut self) {
         self.in_order.shrink_to_fit();
-        self.out_of_order.shrink_to_fit();
+        self.out_of_order.drop_if(BinaryHeap::is_empty);
+        self.out_of_order.get_mut().into_iter().for_each(BinaryHeap::shrink_to_fit);
     }
 }
 

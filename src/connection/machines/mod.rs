@@ -10,6 +10,7 @@ pub(super) mod incoming;
 pub(super) mod losses;
 pub(super) mod outgoing;
 pub(super) mod output;
+pub(super) mod rare;
 pub(super) mod rate;
 pub(super) mod turns;
 

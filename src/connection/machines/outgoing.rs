@@ -8,6 +8,7 @@ use core::time::Duration;
 
 use super::deadlines::Deadlines;
 use super::item_cost;
+use super::rare::Rare;
 use crate::codec::CodecError;
 use crate::connection::event::CallId;
 use crate::dialect::Matching;
@@ -24,7 +25,7 @@ pub(crate) struct OutgoingCalls {
     deadlines: Deadlines,
     order: Option<Box<Order>>,
     /// The calls that are meant to stay pending. Some may have ended.
-    kept_open: Vec<CallId>,
+    kept_open: Rare<Vec<CallId>>,
 }
 
 #[derive(Debug)]
@@ -77,7 +78,7 @@ impl OutgoingCalls {
             pending: Table::default(),
             deadlines: Deadlines::default(),
             order: None,
-            kept_open: Vec::new(),
+            kept_open: Rare::default(),
         }
     }
 
@@ -168,14 +169,14 @@ impl OutgoingCalls {
         let (id, deadline) = (call.id, core::mem::replace(&mut call.deadline, Instant::NEVER));
         call.timeout = Duration::MAX;
         self.withdraw_deadline(deadline, wire);
-        let mut kept = core::mem::take(&mut self.kept_open);
+        let mut kept = core::mem::take(self.kept_open.make());
         kept.retain(|other| *other != id && self.get(*other).is_some());
         kept.push(id);
-        self.kept_open = kept;
+        *self.kept_open.make() = kept;
     }
 
     pub(crate) fn pop_kept_open(&mut self) -> Option<CallId> {
-        self.kept_open.pop()
+        self.kept_open.get_mut()?.pop()
     }
 
     pub(crate) fn want_progress(&mut self, id: CallId, total: Duration, now: Instant) {

@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use super::writer::Writer;
 use crate::codec::Encode;
 use crate::connection::machines::output::Debt;
+use crate::connection::machines::rare::Rare;
 use crate::connection::machines::turns::{Batch, Place, Turns};
 use crate::dialect::{Dialect, Id, Outgoing, QUEUE_OVERHEAD};
 use crate::error::SendError;
@@ -73,14 +74,14 @@ fn stand_in(error: &SendError) -> Failure {
 
 #[derive(Debug, Default)]
 pub(crate) struct Answers {
-    turns: Turns,
+    turns: Rare<Turns>,
 }
 
 impl Answers {
     /// The place for the answer to what has just arrived.
     #[inline]
     pub(crate) fn reserve(&mut self) -> Place {
-        self.turns.reserve()
+        self.turns.get_mut().map_or(Place::Free, Turns::reserve)
     }
 
     /// Fills `place` with the application's answer, or else with an error that says why not.
@@ -128,43 +129,45 @@ impl Answers {
             Place::Turn(turn) => {
                 // The empty turn takes memory while it waits, and a peer can provoke any number.
                 let debt = Debt { own_bytes: QUEUE_OVERHEAD, ..Debt::default() };
-                self.turns.hold(turn, Vec::new(), debt);
+                self.turns.make().hold(turn, Vec::new(), debt);
                 self.release_turns(writer);
             }
             Place::Part { batch, index } => {
-                let whole = self.turns.fill(batch, index, (Id::None, Vec::new()), true);
+                let whole = self.turns.make().fill(batch, index, (Id::None, Vec::new()), true);
                 whole.into_iter().for_each(|batch| self.put_batch(writer, batch));
             }
         }
     }
 
     pub(crate) fn begin_batch(&mut self) {
-        self.turns.begin_batch();
+        self.turns.make().begin_batch();
     }
 
     pub(crate) fn end_batch(&mut self, writer: &mut Writer) {
-        self.turns.end_batch().into_iter().for_each(|batch| self.put_batch(writer, batch));
+        self.turns.make().end_batch().into_iter().for_each(|batch| self.put_batch(writer, batch));
     }
 
     pub(crate) fn set_in_order(&mut self, in_order: bool) {
-        self.turns.in_order = in_order;
+        if in_order || self.turns.get().is_some() {
+            self.turns.make().in_order = in_order;
+        }
     }
 
     /// Whether the answer in `place` is still to go out.
     pub(crate) fn is_waiting(&self, place: Place) -> bool {
-        self.turns.is_waiting(place)
+        self.turns.get().is_some_and(|turns| turns.is_waiting(place))
     }
 
     /// The answers that the peer has yet to take.
     #[inline]
     pub(crate) fn debt(&self, writer: &Writer) -> Debt {
         let mut debt = writer.output().debt();
-        debt += self.turns.debt();
+        self.turns.get().into_iter().for_each(|turns| debt += turns.debt());
         debt
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
-        self.turns.shrink_to_fit();
+        self.turns.get_mut().into_iter().for_each(Turns::shrink_to_fit);
     }
 
     #[inline]
@@ -203,23 +206,25 @@ impl Answers {
                 let mut content = Vec::new();
                 answer.encode(writer.dialect(), id, &mut content)?;
                 if matches!(answer, Answer::Result(_)) {
-                    writer.framing().check_size(self.turns.batch_bytes(batch) + content.len())?;
+                    writer
+                        .framing()
+                        .check_size(self.turns.make().batch_bytes(batch) + content.len())?;
                 }
                 let is_own = author == Author::Connection;
-                let whole = self.turns.fill(batch, index, (id.clone(), content), is_own);
+                let whole = self.turns.make().fill(batch, index, (id.clone(), content), is_own);
                 whole.into_iter().for_each(|batch| self.put_batch(writer, batch));
             }
-            Place::Turn(turn) if !self.turns.is_next(turn) => {
+            Place::Turn(turn) if !self.turns.make().is_next(turn) => {
                 let (mut frame, framing) = (Vec::new(), writer.framing());
                 framing.encode_with(&mut frame, |out| answer.encode(writer.dialect(), id, out))?;
                 let debt = answer.debt(author, frame.len());
-                self.turns.hold(turn, frame, debt);
+                self.turns.make().hold(turn, frame, debt);
             }
             Place::Turn(_) | Place::Free => {
                 let bytes = writer.write_with(|dialect, out| answer.encode(dialect, id, out))?;
                 writer.owe(answer.debt(author, bytes));
                 if place != Place::Free {
-                    self.turns.pass();
+                    self.turns.make().pass();
                     self.release_turns(writer);
                 }
             }
@@ -228,7 +233,7 @@ impl Answers {
     }
 
     fn release_turns(&mut self, writer: &mut Writer) {
-        while let Some((frame, debt)) = self.turns.pop_ready() {
+        while let Some((frame, debt)) = self.turns.make().pop_ready() {
             if !frame.is_empty() {
                 writer.write_frame(&frame);
                 writer.owe(debt);

@@ -200,7 +200,7 @@ impl<J, A> Machine<J, A> {
 
 /// What may go on.
 impl<J, A> Machine<J, A> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn can_start(&self) -> bool {
         self.call_may_start() || self.event_may_start()
     }

@@ -123,7 +123,7 @@ impl<T> Dispatch<T> {
                 }
                 continue;
             } else if !read_ahead && self.machine.can_start() {
-                break;
+                return None;
             }
             self.update_holds(conn);
             let Some(event) = conn.poll_event() else { break };

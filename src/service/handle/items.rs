@@ -1,3 +1,4 @@
+use alloc::sync::Arc;
 use core::fmt;
 use core::future::poll_fn;
 use core::marker::PhantomData;
@@ -22,13 +23,13 @@ use crate::method::MethodError;
 pub struct Items<I = Body, R = Body, E = Failure> {
     hold: Hold,
     id: CallId,
-    watcher: Option<Watcher>,
+    watcher: Option<Arc<Watcher>>,
     result: Option<Result<Body, CallError>>,
     types: PhantomData<fn(I, R) -> E>,
 }
 
 impl<I, R, E> Items<I, R, E> {
-    pub(super) fn new(hold: Hold, id: CallId, watcher: Option<Watcher>) -> Self {
+    pub(super) fn new(hold: Hold, id: CallId, watcher: Option<Arc<Watcher>>) -> Self {
         Self { hold, id, watcher, result: None, types: PhantomData }
     }
 
@@ -42,7 +43,7 @@ impl<I, R, E> Items<I, R, E> {
             match ready!(core.poll_answer(self.id, cx.waker(), self.hold.current_run())) {
                 Answer::Progress(progress) => {
                     drop(core);
-                    self.watcher.iter().for_each(|watch| watch(&progress));
+                    self.watcher.iter().for_each(|it| (it.show)(&progress));
                 }
                 Answer::Item(item) => {
                     let now = self.hold.now(&core);

@@ -1,3 +1,4 @@
+use alloc::boxed::Box;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
@@ -31,8 +32,9 @@ use crate::progress::Progress;
 #[derive(Clone)]
 pub struct Peer {
     pub(crate) shared: Hold,
-    options: CallOptions,
-    watcher: Option<Watcher>,
+    timeout: Option<Duration>,
+    cause: Option<IncomingId>,
+    watcher: Option<Arc<Watcher>>,
 }
 
 /// Calling and notifying.
@@ -58,7 +60,7 @@ impl Peer {
         params: &P,
     ) -> Result<Body, CallError> {
         let id = self.start_call(method, params, false).await?;
-        let watcher = self.watcher.as_ref();
+        let watcher = self.watcher.as_deref();
         Reply { shared: &self.shared, id: Some(id), has_waker: true, watcher }.await
     }
 
@@ -90,7 +92,7 @@ impl Peer {
     ) -> Result<Vec<Result<Body, CallError>>, CallError> {
         let bodies: Vec<_> = batch.elements().iter().map(|it| self.shared.stage(it.body)).collect();
         let batch = batch.with_bodies(&bodies);
-        let ids = self.shared.in_call_turn(self.options, |core, options, _, now| {
+        let ids = self.shared.in_call_turn(self.options(), |core, options, _, now| {
             let ids = core.conn.call_batch(&batch, options, now)?;
             ids.iter().for_each(|id| core.expect(*id, None, false));
             Ok(ids)
@@ -174,7 +176,7 @@ impl Peer {
                 if core.conn.rules().liveness == Liveness::Beat {
                     return Err(SendError::Unsupported("a ping that is answered"));
                 }
-                let timeout = self.options.timeout.unwrap_or(core.conn.config().call_timeout);
+                let timeout = self.timeout.unwrap_or(core.conn.config().call_timeout);
                 core.conn.ping(now).map(|()| (core.pongs(), timeout, now + timeout))
             })
             .await?;
@@ -190,7 +192,7 @@ impl Peer {
     /// A handle on the same connection whose calls have this timeout.
     #[must_use]
     pub fn with_timeout(&self, timeout: Duration) -> Self {
-        Self { options: self.options.with_timeout(timeout), ..self.clone() }
+        Self { timeout: Some(timeout), ..self.clone() }
     }
 
     /// A handle on the same connection whose calls ask for their progress, and show it to `watch`.
@@ -204,8 +206,7 @@ impl Peer {
         total: Duration,
         watch: impl Fn(&Progress) + Send + Sync + 'static,
     ) -> Self {
-        let (options, watcher) = (self.options.with_progress(total), Some(Arc::new(watch) as _));
-        Self { shared: self.shared.clone(), options, watcher }
+        Self { watcher: Some(Arc::new(Watcher { total, show: Box::new(watch) })), ..self.clone() }
     }
 }
 
@@ -296,7 +297,8 @@ impl Peer {
     ) -> Self {
         Self {
             shared: Hold::new(core, clock, identity, host),
-            options: CallOptions::default(),
+            timeout: None,
+            cause: None,
             watcher: None,
         }
     }
@@ -304,7 +306,7 @@ impl Peer {
     /// This handle, with its calls made for the sake of the peer's `call`.
     #[inline]
     pub(crate) fn caused_by(mut self, call: Option<IncomingId>) -> Self {
-        self.options.cause = call;
+        self.cause = call;
         self
     }
 
@@ -315,13 +317,21 @@ impl Peer {
     }
 
     #[inline]
+    fn options(&self) -> CallOptions {
+        let mut options = CallOptions::default();
+        (options.timeout, options.cause) = (self.timeout, self.cause);
+        options.total = self.watcher.as_ref().map(|watcher| watcher.total);
+        options
+    }
+
+    #[inline]
     async fn start_call<P: Encode + ?Sized>(
         &self,
         method: &str,
         params: &P,
         is_stream: bool,
     ) -> Result<CallId, CallError> {
-        let (options, params) = (self.options.with_stream(is_stream), self.shared.stage(params));
+        let (options, params) = (self.options().with_stream(is_stream), self.shared.stage(params));
         let start = move |core: &mut Core, options, waker: &Waker, now| {
             let id = core.conn.start_call(method, &params, options, now)?;
             core.expect(id, Some(waker.clone()), is_stream);

@@ -23,8 +23,11 @@ use crate::time::Instant;
 
 pub(crate) type Clock = Box<dyn Fn() -> Instant + Send + Sync>;
 
-/// Is shown a call's progress, by whoever awaits that call.
-pub(super) type Watcher = Arc<dyn Fn(&Progress) + Send + Sync>;
+/// Who is shown a call's progress, by whoever awaits that call, and for how long that may renew it.
+pub(super) struct Watcher {
+    pub(super) total: Duration,
+    pub(super) show: Box<dyn Fn(&Progress) + Send + Sync>,
+}
 
 /// The hub that a connection is in, whose type is not known at this layer.
 #[cfg(feature = "std")]
@@ -112,13 +115,16 @@ impl Shared {
 
     #[inline]
     pub(crate) fn format(&self) -> Format {
-        self.format.get().copied().unwrap_or_else(|| {
-            let core = self.lock();
-            if core.conn.state() != State::Opening {
-                let _ = self.format.set(core.conn.rules().format);
-            }
-            core.conn.rules().format
-        })
+        self.format.get().copied().unwrap_or_else(|| self.look_up_format())
+    }
+
+    #[cold]
+    fn look_up_format(&self) -> Format {
+        let core = self.lock();
+        if core.conn.state() != State::Opening {
+            let _ = self.format.set(core.conn.rules().format);
+        }
+        core.conn.rules().format
     }
 
     /// Encodes a body now, before the connection is locked to send it.
@@ -321,7 +327,9 @@ impl Future for Reply<'_> {
             let answer = self.shared.lock().poll_answer(id, cx.waker(), run);
             match ready!(answer) {
                 Answer::Result(result) => break result,
-                Answer::Progress(progress) => self.watcher.iter().for_each(|it| it(&progress)),
+                Answer::Progress(progress) => {
+                    self.watcher.iter().for_each(|it| (it.show)(&progress))
+                }
                 Answer::Item(_) => {}
             }
         };

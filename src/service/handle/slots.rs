@@ -1,5 +1,6 @@
 //! Where the outcomes of our calls wait for their futures.
 
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use core::task::{Poll, Waker};
 
@@ -20,10 +21,26 @@ struct Slot {
     waker: Option<Waker>,
     /// The handler that awaits the next answer, if it is one.
     awaited_by: Option<Run>,
-    reports: VecDeque<Progress>,
-    /// `None` if nobody reads them.
-    items: Option<VecDeque<Body>>,
+    /// Whether anybody reads them.
+    has_items: bool,
+    early: Option<Box<Early>>,
     result: Option<Result<Body, CallError>>,
+}
+
+/// What has come ahead of the result.
+#[derive(Default)]
+struct Early {
+    reports: VecDeque<Progress>,
+    items: VecDeque<Body>,
+}
+
+impl Early {
+    fn pop(&mut self) -> Option<Answer> {
+        self.reports
+            .pop_front()
+            .map(Answer::Progress)
+            .or_else(|| self.items.pop_front().map(Answer::Item))
+    }
 }
 
 /// How many reports of progress wait for a caller that is not looking. The oldest give way.
@@ -38,7 +55,7 @@ pub(super) enum Answer {
 impl Slots {
     #[inline]
     pub(super) fn open(&mut self, id: CallId, waker: Option<Waker>, has_items: bool) {
-        self.0.insert(id, Slot { waker, items: has_items.then(VecDeque::new), ..Slot::default() });
+        self.0.insert(id, Slot { waker, has_items, ..Slot::default() });
     }
 
     /// Wakes the caller. Gives the handler that so stops waiting, if there is one.
@@ -47,14 +64,14 @@ impl Slots {
         let slot = self.0.get_mut(&id)?;
         match answer {
             Answer::Progress(progress) => {
-                let is_full = slot.reports.len() == MOST_REPORTS;
-                slot.reports.drain(..usize::from(is_full));
-                slot.reports.push_back(progress);
+                let reports = &mut slot.early.get_or_insert_default().reports;
+                reports.drain(..usize::from(reports.len() == MOST_REPORTS));
+                reports.push_back(progress);
             }
+            Answer::Item(_) if !slot.has_items => return None,
             Answer::Item(mut item) => {
-                let items = slot.items.as_mut()?;
                 item.unshare();
-                items.push_back(item);
+                slot.early.get_or_insert_default().items.push_back(item);
             }
             Answer::Result(result) => slot.result = Some(result),
         }
@@ -69,10 +86,8 @@ impl Slots {
             return Poll::Ready(Answer::Result(Err(CallError::Cancelled)));
         };
         let slot = entry.get_mut();
-        if let Some(progress) = slot.reports.pop_front() {
-            return Poll::Ready(Answer::Progress(progress));
-        } else if let Some(item) = slot.items.as_mut().and_then(VecDeque::pop_front) {
-            return Poll::Ready(Answer::Item(item));
+        if let Some(answer) = slot.early.as_deref_mut().and_then(Early::pop) {
+            return Poll::Ready(answer);
         } else if let Some(result) = slot.result.take() {
             entry.remove();
             return Poll::Ready(Answer::Result(result));

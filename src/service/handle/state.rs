@@ -79,7 +79,7 @@ impl Core {
             self.announced = progress;
             self.waiters.wake_all();
             has_woken = true;
-        } else if self.dispatch.can_start() {
+        } else if self.waiters.may_have(Wait::Job) && self.dispatch.can_start() {
             self.waiters.wake(Wait::Job);
         }
         has_woken

@@ -134,7 +134,7 @@ impl Waiters {
     }
 
     #[inline]
-    fn may_have(&self, wait: Wait) -> bool {
+    pub(super) fn may_have(&self, wait: Wait) -> bool {
         self.counts.get(wait.kind()) != Some(&0)
     }
 

@@ -71,29 +71,23 @@ pub(super) fn run_plain<S, P: DecodeOwned, R: Encode, E: MethodError>(
     request: Request,
     handler: impl FnOnce(&Context<S>, P) -> Result<R, E>,
 ) {
-    if let Some((context, params)) = prepare(state, peer, duty, request) {
-        finish(peer, duty, handler(&context, params));
+    if let Some(params) = read_params(peer, duty, &request) {
+        finish(peer, duty, handler(&Context::new(peer.clone(), state.clone(), request), params));
     }
 }
 
-/// The context and the parameters for a handler. If they do not fit, the run is finished instead.
+/// If they do not fit, the run is finished instead.
 #[inline]
-pub(super) fn prepare<S, P: DecodeOwned>(
-    state: &Arc<S>,
-    peer: &Peer,
-    duty: Duty,
-    request: Request,
-) -> Option<(Context<S>, P)> {
-    match request.body().decode_declared() {
-        Ok(params) => Some((Context::new(peer.clone(), state.clone(), request), params)),
-        Err(error) => {
-            if duty.call.is_none() {
-                peer.shared.lock().report_dropped(request.method(), &error);
-            }
-            finish::<(), _>(peer, duty, Err(misfit(request.method(), &error)));
-            None
-        }
+pub(super) fn read_params<P: DecodeOwned>(peer: &Peer, duty: Duty, request: &Request) -> Option<P> {
+    request.body().decode_declared().inspect_err(|error| refuse(peer, duty, request, error)).ok()
+}
+
+#[cold]
+fn refuse(peer: &Peer, duty: Duty, request: &Request, error: &CodecError) {
+    if duty.call.is_none() {
+        peer.shared.lock().report_dropped(request.method(), error);
     }
+    finish::<(), _>(peer, duty, Err(misfit(request.method(), error)));
 }
 
 /// Where bodies name themselves, a route's parameters may be an enum of every method. A name that

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use super::context::{Context, ItemSender};
-use super::handler::{Duty, Started, Task, prepare, run_plain};
+use super::handler::{Duty, Started, Task, read_params, run_plain};
 use super::index::Index;
 use crate::codec::{DecodeOwned, Encode};
 use crate::failure::Failure;
@@ -371,10 +371,10 @@ macro_rules! routers {
             {
                 let state = self.state.clone();
                 Arc::new(move |peer, duty, request| {
-                    let Some((context, params)) = prepare(&state, peer, duty, request)
-                    else {
+                    let Some(params) = read_params(peer, duty, &request) else {
                         return Started::Finished;
                     };
+                    let context = Context::new(peer.clone(), state.clone(), request);
                     Started::Task(Box::pin(handler(context, params)))
                 })
             }

@@ -20,22 +20,14 @@ impl Lot {
     /// The job that is ready, unless it must wait for the replies of a full lot to be written.
     #[inline]
     pub(crate) fn take(&mut self, core: &mut Core) -> Option<Job> {
-        if !core.has_job() {
-            *self = Self::default();
-        } else if !self.admits() {
+        if self.left == 0 && core.has_job() {
+            self.size = (self.size * 2).min(128);
+            self.left = self.size;
             core.touch();
             return None;
         }
-        core.take_job()
-    }
-
-    #[inline]
-    fn admits(&mut self) -> bool {
-        let admits = self.left > 0;
-        if !admits {
-            self.size = (self.size * 2).min(128);
-        }
-        self.left = if admits { self.left - 1 } else { self.size };
-        admits
+        let job = core.take_job();
+        *self = if job.is_some() { Self { left: self.left - 1, ..*self } } else { Self::default() };
+        job
     }
 }
