@@ -117,7 +117,7 @@ mod tests {
                 deadlines.push(at, key);
             }
             assert_eq!(deadlines.next().map(|(at, _)| at), standing.values().min().copied());
-            assert!(deadlines.in_order.len() + deadlines.out_of_order.len() <= 2 * 9 + 10);
+            assert!(deadlines.len() <= 2 * 9 + 10);
         }
     }
 }
