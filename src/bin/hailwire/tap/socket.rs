@@ -105,7 +105,7 @@ pub fn connect(address: &Address) -> io::Result<Halves> {
 fn connect_unix(path: &std::path::Path) -> io::Result<UnixStream> {
     let socket = socket2::Socket::new(socket2::Domain::UNIX, socket2::Type::STREAM, None)?;
     socket.connect(&socket2::SockAddr::unix(path)?)?;
-    Ok(socket.into())
+    Ok(std::os::fd::OwnedFd::from(socket).into())
 }
 
 fn cannot(what: &str, address: &Address) -> impl Fn(io::Error) -> io::Error {
