@@ -17,7 +17,7 @@ use crate::dialect::{Id, Setup};
 #[derive(Clone, Debug)]
 pub(super) struct Rounds {
     caller: Party,
-    /// The pending calls that may need input, oldest first.
+    /// The pending calls that may need input.
     calls: Vec<Tracked>,
     max_rounds: u32,
     max_batch: usize,
@@ -31,17 +31,11 @@ struct Tracked {
     method: &'static str,
     params: Body,
     rounds: u32,
-    phase: Phase,
-}
-
-#[derive(Clone, Debug)]
-enum Phase {
-    /// The callee has it, under this id.
-    Called(Id),
-    Gathering {
-        inputs: Vec<Input>,
-        state: Option<String>,
-    },
+    /// The callee's id for it, or `None` during a round.
+    called_as: Option<Id>,
+    /// What the round asks for, and the state to send back.
+    inputs: Vec<Input>,
+    state: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -63,16 +57,24 @@ impl Rounds {
     #[inline]
     pub(super) fn track(&mut self, id: &Id, method: &str, params: &Body) {
         if let Some(method) = wire::may_need_input(method).filter(|_| self.max_rounds > 0) {
-            let (mut params, phase) = (params.clone(), Phase::Called(id.clone()));
+            let mut params = params.clone();
             params.unshare();
-            self.calls.push(Tracked { id: id.clone(), method, params, rounds: 0, phase });
+            self.calls.push(Tracked {
+                id: id.clone(),
+                method,
+                params,
+                rounds: 0,
+                called_as: Some(id.clone()),
+                inputs: Vec::new(),
+                state: None,
+            });
         }
     }
 
     /// The caller gives up. Gives the id under which the callee has the call, if it does.
     pub(super) fn cancel(&mut self, id: Id, outbox: &mut Outbox) -> Option<Id> {
-        match self.calls.iter().position(|call| call.id == id) {
-            Some(index) => self.end(index, outbox),
+        match self.take(&|call| call.id == id) {
+            Some(call) => call.end(self.caller, outbox),
             None => Some(id),
         }
     }
@@ -84,35 +86,16 @@ impl Rounds {
         response: Result<&str, String>,
         outbox: &mut Outbox,
     ) -> bool {
-        let found = self.calls.iter_mut().enumerate().find_map(|(index, call)| {
-            let Phase::Gathering { inputs, .. } = &mut call.phase else { return None };
-            Some((index, inputs.iter_mut().find(|input| Some(input.id) == id.number())?))
-        });
-        let Some((index, input)) = found else { return false };
-        input.response = Some(response.as_deref().unwrap_or_default().into());
-        let key = &input.key;
-        let response = response.map_err(|why| format!("the request for input {key} failed: {why}"));
-        if let Err(reason) = response.and_then(|_| self.call_again(index, outbox)) {
-            self.fail(index, &reason, outbox);
+        let is_it = |input: &Input| Some(input.id) == id.number();
+        let Some(mut call) = self.take(&|call| call.inputs.iter().any(is_it)) else { return false };
+        let mut outcome = Ok(());
+        if let Some(Input { key, response: slot, .. }) = call.inputs.iter_mut().find(|it| is_it(it))
+        {
+            *slot = Some(response.as_deref().unwrap_or_default().into());
+            outcome = response.map(drop).map_err(|why| format!("the input {key} failed: {why}"));
         }
+        self.go_on(call, outcome, outbox);
         true
-    }
-
-    fn fail(&mut self, index: usize, reason: &str, outbox: &mut Outbox) {
-        let id = self.calls[index].id.clone();
-        self.end(index, outbox);
-        outbox.fail(self.caller, id, reason);
-    }
-
-    fn end(&mut self, index: usize, outbox: &mut Outbox) -> Option<Id> {
-        match self.calls.remove(index).phase {
-            Phase::Called(id) => Some(id),
-            Phase::Gathering { inputs, .. } => {
-                let unanswered = inputs.iter().filter(|input| input.response.is_none());
-                unanswered.for_each(|input| outbox.cancel(self.caller, input.id));
-                None
-            }
-        }
     }
 }
 
@@ -120,73 +103,87 @@ impl Rounds {
 impl Rounds {
     #[inline]
     pub(super) fn awaits(&self, id: &Id) -> bool {
-        self.find_called(id).is_some()
+        self.calls.iter().any(|call| call.called_as.as_ref() == Some(id))
     }
 
     /// The callee answers `id`, with no text if it has failed. Gives the id under which the caller
     /// is to have that answer, unless it starts a round.
     pub(super) fn on_answer(&mut self, id: Id, result: &str, outbox: &mut Outbox) -> Option<Id> {
-        let Some(index) = self.find_called(&id) else {
+        let Some(mut call) = self.take(&|call| call.called_as.as_ref() == Some(&id)) else {
             // A second answer to an earlier round must not pass for the last.
             return Some(id).filter(|id| self.calls.iter().all(|call| call.id != *id));
         };
         if !wire::needs_input(result) {
-            return Some(self.calls.remove(index).id);
+            return Some(call.id);
         }
-        if let Err(reason) = self.begin(index, result, outbox) {
-            self.fail(index, &reason, outbox);
-        }
+        let outcome = self.begin(&mut call, result, outbox);
+        self.go_on(call, outcome, outbox);
         None
     }
 
-    fn find_called(&self, id: &Id) -> Option<usize> {
-        self.calls.iter().position(|call| matches!(&call.phase, Phase::Called(it) if it == id))
-    }
-
-    fn begin(&mut self, index: usize, result: &str, outbox: &mut Outbox) -> Result<(), String> {
+    fn begin(&self, call: &mut Tracked, result: &str, outbox: &mut Outbox) -> Result<(), String> {
         let Self { caller, max_rounds, max_batch, max_in_flight, .. } = *self;
-        let gathers = |call: &&Tracked| matches!(call.phase, Phase::Gathering { .. });
-        if self.calls.iter().filter(gathers).count() >= max_in_flight {
+        if call.rounds == max_rounds {
+            return Err(format!("over the limit of {max_rounds} rounds of input (max_rounds)"));
+        } else if self.calls.iter().filter(|it| it.called_as.is_none()).count() >= max_in_flight {
             return Err(format!(
                 "over the limit of {max_in_flight} calls that await input (max_in_flight)"
             ));
         }
-        let call = &mut self.calls[index];
-        if call.rounds == max_rounds {
-            return Err(format!("over the limit of {max_rounds} rounds of input (max_rounds)"));
-        }
-        let (requests, state) = (requests(result, max_batch)?, object::get(result, STATE));
-        let (mut inputs, mut sent) = (Vec::new(), Ok(()));
-        for InputRequest { key, method, params } in requests {
-            let id = outbox.next_id();
-            sent = sent.and_then(|()| outbox.call(caller, id.into(), method, params.into()));
-            inputs.push(Input { id, key: key.into(), response: None });
-        }
         call.rounds += 1;
-        call.phase = Phase::Gathering { inputs, state: state.map(Into::into) };
-        sent.map_err(|error| error.to_string())?;
-        self.call_again(index, outbox)
+        (call.called_as, call.state) = (None, object::get(result, STATE).map(Into::into));
+        for InputRequest { key, method, params } in requests(result, max_batch)? {
+            let id = outbox.next_id();
+            outbox.call(caller, id.into(), method, params.into()).map_err(|it| it.to_string())?;
+            call.inputs.push(Input { id, key: key.into(), response: None });
+        }
+        Ok(())
+    }
+}
+
+/// A call is taken out for each step, and put back unless that ends it.
+impl Rounds {
+    fn take(&mut self, is_it: &dyn Fn(&Tracked) -> bool) -> Option<Tracked> {
+        self.calls.iter().position(is_it).map(|index| self.calls.remove(index))
     }
 
-    /// Does so if every response is in.
-    fn call_again(&mut self, index: usize, outbox: &mut Outbox) -> Result<(), String> {
-        let call = &mut self.calls[index];
-        let Phase::Gathering { inputs, state } = &call.phase else { return Ok(()) };
-        if inputs.iter().any(|input| input.response.is_none()) {
+    fn go_on(&mut self, mut call: Tracked, outcome: Result<(), String>, outbox: &mut Outbox) {
+        match outcome.and_then(|()| call.repeat_if_ready(self.caller, outbox)) {
+            Ok(()) => self.calls.push(call),
+            Err(reason) => {
+                let id = call.id.clone();
+                call.end(self.caller, outbox);
+                outbox.fail(self.caller, id, &reason);
+            }
+        }
+    }
+}
+
+impl Tracked {
+    fn repeat_if_ready(&mut self, caller: Party, outbox: &mut Outbox) -> Result<(), String> {
+        if self.inputs.iter().any(|input| input.response.is_none()) {
             return Ok(());
         }
+        let (inputs, state) = (core::mem::take(&mut self.inputs), self.state.take());
         let mut responses =
             inputs.iter().filter_map(|it| Some((&*it.key, it.response.as_deref()?)));
         let responses = (!inputs.is_empty()).then(|| object::collect(&mut responses));
         let changes = [(RESPONSES, responses.as_deref()), (STATE, state.as_deref())];
-        let params = object::edit(object::text(&call.params), &changes);
-        let id = match self.caller {
+        let params = object::edit(object::text(&self.params), &changes);
+        let id = match caller {
             Party::Application => outbox.next_id().into(),
-            Party::Peer => call.id.clone(),
+            Party::Peer => self.id.clone(),
         };
-        call.phase = Phase::Called(id.clone());
-        let sent = outbox.call(self.caller.other(), id, call.method, params);
+        self.called_as = Some(id.clone());
+        let sent = outbox.call(caller.other(), id, self.method, params);
         sent.map_err(|error| format!("cannot repeat the call with its input: {error}"))
+    }
+
+    /// Takes back what the caller has yet to answer, and gives the callee's id for the call.
+    fn end(self, caller: Party, outbox: &mut Outbox) -> Option<Id> {
+        let unanswered = self.inputs.iter().filter(|input| input.response.is_none());
+        unanswered.for_each(|input| outbox.cancel(caller, input.id));
+        self.called_as
     }
 }
 

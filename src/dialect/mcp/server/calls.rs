@@ -86,11 +86,7 @@ impl Calls {
             return None;
         }
         self.tickets += 1;
-        // A client may use the id of an earlier round again, while the connection still has it.
-        let id = match self.find(&terms.id) {
-            Some(_) => Id::Verbatim(quoted(self.tickets).into_bytes().into()),
-            None => terms.id.clone(),
-        };
+        let id = self.free_id(&terms.id);
         self.pending.push(Pending {
             id: id.clone(),
             ticket: self.tickets,
@@ -146,8 +142,15 @@ impl Calls {
         Some(self.pending.remove(index).id)
     }
 
-    fn find(&self, id: &Id) -> Option<usize> {
-        self.pending.iter().position(|call| call.id == *id)
+    /// A client may use the id of an earlier round again, while the connection still has it. White
+    /// space after it makes another id for the connection, and the same value for a handler.
+    fn free_id(&self, wire: &Id) -> Id {
+        let has_moved_on = |call: &&Pending| call.is_parked || call.terms.id != *wire;
+        let mut id = wire.clone();
+        while self.pending.iter().filter(has_moved_on).any(|call| call.id == id) {
+            id = Id::Verbatim((wire::token(&id) + " ").into_bytes().into());
+        }
+        id
     }
 }
 
@@ -204,8 +207,8 @@ impl Calls {
         hello: &str,
         outbox: &mut Outbox,
     ) -> Result<(), SendError> {
-        let Some(index) = self.find(id) else { return outbox.answer(id, answer) };
-        let call = &self.pending[index];
+        let found = self.pending.iter().enumerate().find(|(_, call)| call.id == *id);
+        let Some((index, call)) = found else { return outbox.answer(id, answer) };
         let answer = match answer {
             Ok(result) => call.complete(&result, self.max_batch, hello)?,
             Err(failure) if failure.code().is_some() => Err(failure),
@@ -240,7 +243,7 @@ impl Calls {
 impl Pending {
     fn input_required(&self, hello: &str) -> Result<String, Failure> {
         let requests = object::collect(&mut self.asks.iter().map(|ask| (&*ask.key, &*ask.request)));
-        let state = quoted(self.ticket);
+        let state = format!(r#""{OURS}{}""#, self.ticket);
         let members = [
             (RESULT_TYPE, Some(r#""input_required""#)),
             (REQUESTS, Some(requests.as_str())),
@@ -270,10 +273,6 @@ impl Pending {
         let result = results::finish(result, self.is_cached, hello);
         result.map(Ok).map_err(|failure| CodecError::mismatch(failure.message()))
     }
-}
-
-fn quoted(ticket: u64) -> String {
-    format!(r#""{OURS}{ticket}""#)
 }
 
 fn ticket(params: &str) -> Option<u64> {

@@ -21,15 +21,16 @@ pub(super) fn finish(result: &str, is_cached: bool, hello: &str) -> Result<Strin
     let kind = object::get(result, RESULT_TYPE).unwrap_or(COMPLETE);
     let ttl = object::get(result, "ttlMs").unwrap_or("0");
     let scope = object::get(result, "cacheScope").unwrap_or(PRIVATE);
-    let changes = [(RESULT_TYPE, Some(kind)), ("ttlMs", Some(ttl)), ("cacheScope", Some(scope))];
-    let changes = if is_cached && kind == COMPLETE { &changes[..] } else { &changes[..1] };
+    let is_cached = is_cached && kind == COMPLETE;
     if !kind.starts_with('"') {
         return wrong("a result's `resultType` must be a string");
-    } else if changes.len() > 1 && ttl.parse::<u64>().is_err() {
+    } else if is_cached && ttl.parse::<u64>().is_err() {
         return wrong("a result's `ttlMs` must be a whole number, 0 or more");
-    } else if changes.len() > 1 && !matches!(scope, PRIVATE | r#""public""#) {
+    } else if is_cached && !matches!(scope, PRIVATE | r#""public""#) {
         return wrong("a result's `cacheScope` must be `public` or `private`");
     }
+    let all = [(RESULT_TYPE, Some(kind)), ("ttlMs", Some(ttl)), ("cacheScope", Some(scope))];
+    let changes = if is_cached { &all[..] } else { &[(RESULT_TYPE, Some(kind))] };
     let info = wire::meta(result, SERVER_INFO).or_else(|| object::get(hello, "serverInfo"));
     Ok(wire::edit_meta(&object::edit(result, changes), &[(SERVER_INFO, info)]))
 }

@@ -18,11 +18,20 @@ const LEVELS: [&str; 8] =
 const GONE: [&str; 4] =
     ["ping", "logging/setLevel", "resources/subscribe", "resources/unsubscribe"];
 
+/// The kinds of input, each as the capabilities that declare it.
+const INPUTS: [&str; 4] = [
+    r#"{"roots":{}}"#,
+    r#"{"sampling":{}}"#,
+    r#"{"elicitation":{"form":{}}}"#,
+    r#"{"elicitation":{"url":{}}}"#,
+];
+
 #[derive(Clone, Debug)]
 pub(super) struct Terms {
     pub(super) id: Id,
     pub(super) progress_token: Option<String>,
-    capabilities: String,
+    /// For each of [`INPUTS`].
+    declared: [bool; 4],
     log_level: Option<usize>,
 }
 
@@ -69,10 +78,20 @@ fn level(object: &str, name: &str) -> Option<usize> {
 impl Terms {
     pub(super) fn new(id: Id, params: &str) -> Self {
         let meta = object::part(params, META);
+        let capability = |name| object::get(object::part(meta, CAPABILITIES), name);
+        let elicits =
+            |mode| capability("elicitation").is_some_and(|it| object::get(it, mode).is_some());
+        // Elicitation that names no mode is by forms.
+        let has_forms = elicits("form") || (capability("elicitation").is_some() && !elicits("url"));
         Self {
             id,
             progress_token: object::get(meta, progress::TOKEN).map(Into::into),
-            capabilities: object::part(meta, CAPABILITIES).into(),
+            declared: [
+                capability("roots").is_some(),
+                capability("sampling").is_some(),
+                has_forms,
+                elicits("url"),
+            ],
             log_level: level(meta, LOG_LEVEL),
         }
     }
@@ -84,18 +103,15 @@ impl Terms {
 
     /// The error for a request for input that the client has not said it can answer.
     pub(super) fn undeclared(&self, method: &str, params: &str) -> Option<Failure> {
-        let (name, _) = method.split_once('/')?;
-        let declared = object::get(&self.capabilities, name);
-        let has = |mode| declared.is_some_and(|modes| object::get(modes, mode).is_some());
-        let is_url = object::string(params, "mode").is_some_and(|mode| mode == "url");
-        let needed = match name {
-            "elicitation" if is_url => (!has("url")).then_some(r#"{"url":{}}"#),
-            // One that names no mode has forms.
-            "elicitation" if has("url") => (!has("form")).then_some(r#"{"form":{}}"#),
-            _ => declared.is_none().then_some(object::EMPTY),
-        }?;
-        let data = format!(r#"{{"requiredCapabilities":{{"{name}":{needed}}}}}"#);
-        let failure = Failure::new(format_args!("the client has not declared this kind of {name}"));
+        let kind = match method {
+            "roots/list" => 0,
+            "sampling/createMessage" => 1,
+            _ if object::string(params, "mode").is_none_or(|mode| mode != "url") => 2,
+            _ => 3,
+        };
+        let (needed, _) = INPUTS.iter().zip(self.declared).nth(kind).filter(|(_, has)| !has)?;
+        let data = format!(r#"{{"requiredCapabilities":{needed}}}"#);
+        let failure = Failure::new(format_args!("the client has not declared {needed}"));
         Some(failure.with_code(wire::UNDECLARED).with_encoded_data(object::body(data)))
     }
 }
