@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use hailwire::codec::json;
+use hailwire::dialect::mcp::Revision;
 use hailwire::dynamic::{AnyDialect, DialectName, Json};
 use hailwire::{Config, Side};
 use serde::de::DeserializeOwned;
@@ -77,6 +78,10 @@ impl Options {
             AnyDialect::new(self.dialect_name()?).with_clock(|| time::duration(date_now()));
         if let Some(name) = self.text("name")? {
             dialect = dialect.with_name(&name);
+        }
+        if let Some(name) = self.text("revision")? {
+            let wrong = || bad_argument("`revision` is a revision of MCP, such as \"2026-07-28\"");
+            dialect = dialect.with_revision(Revision::from_name(&name).ok_or_else(wrong)?);
         }
         if let Some(versions) = self.group("versions") {
             let version = |name| versions.required(name, versions.count(name, u32::MAX as usize)?);

@@ -363,9 +363,9 @@ export class Connection {
     const name = check.text("method", method);
     const body = check.body(params);
     const timeout = timeoutOf(limits);
-    const total = limits.total ?? -1;
+    const { total = -1, cause = -1 } = limits;
     return attempt(() =>
-      this.#open().call(name, stage(body), timeout, total, isStream, check.time(now)),
+      this.#open().call(name, stage(body), timeout, total, cause, isStream, check.time(now)),
     );
   }
 

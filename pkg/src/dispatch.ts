@@ -15,6 +15,8 @@ export interface DispatchedCall extends CallEvent {
 export interface Limits {
   timeout?: number | undefined;
   total?: number | undefined;
+  /** The peer's call whose handler makes this one. */
+  cause?: number | undefined;
 }
 
 export type DispatchedEvent =

@@ -29,6 +29,8 @@ export interface ConnectionOptions {
   name?: string | undefined;
   /** The versions of your own protocol that this end speaks, on a wire that agrees on one. */
   versions?: { min: number; max: number } | undefined;
+  /** The only revision to speak in `mcp`. The default is whichever the peer does. */
+  revision?: "2024-11-05" | "2025-03-26" | "2025-06-18" | "2025-11-25" | "2026-07-28" | undefined;
   /** Our whole hello, such as LSP's `initialize` parameters or result. */
   hello?: unknown;
   /** A value of your own, as the `data` of our hello in `hail`. */
@@ -77,6 +79,7 @@ export const CONNECTION_OPTIONS: Record<keyof ConnectionOptions, true> = {
   dialect: true,
   name: true,
   versions: true,
+  revision: true,
   hello: true,
   data: true,
   capabilities: true,

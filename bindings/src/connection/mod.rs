@@ -136,18 +136,23 @@ impl Connection {
     }
 
     /// A negative `timeout` is the configured one. A `total` that is not negative asks for progress.
+    /// The `cause` is one of the peer's calls, or negative.
+    #[expect(clippy::too_many_arguments, reason = "an object would be slower to pass")]
     pub fn call(
         &mut self,
         method: &str,
         params: usize,
         timeout: f64,
         total: f64,
+        cause: f64,
         stream: bool,
         now: f64,
     ) -> Result<f64, Thrown> {
         let options = call_options(timeout).with_stream(stream);
         let options =
             if total < 0.0 { options } else { options.with_progress(time::duration(total)) };
+        let cause = (cause >= 0.0).then(|| self.theirs.get_mut(cause as u64)).flatten();
+        let options = cause.map_or(options, |call| options.with_cause(call.id));
         let id = staged::with(params, |params| {
             self.engine.call_with(method, params, options, instant(now))
         });

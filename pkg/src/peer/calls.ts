@@ -61,6 +61,7 @@ export class Call implements Send {
   #timeout = 0;
   /** Set if its progress is wanted. */
   #total: number | undefined;
+  #cause: number | undefined;
   /** While the call waits for room, the engine does not know of it and cannot time it. */
   #wait: { since: number; timer: ReturnType<typeof after> } | undefined;
 
@@ -81,6 +82,7 @@ export class Call implements Send {
   submit(options?: CallOptions): void {
     this.#timeout = check.timeout(options?.timeout ?? this.calls.timeout);
     this.#total = totalOf(options);
+    this.#cause = this.calls.scope.current?.call;
     this.onProgress = options?.onProgress;
     this.#signal = options?.signal;
     if (this.#signal?.aborted) return this.cancel();
@@ -97,7 +99,8 @@ export class Call implements Send {
   attempt(): void {
     const waited = this.#wait ? Math.floor(now() - this.#wait.since) : 0;
     const total = this.#total && Math.max(this.#total - waited, 0);
-    this.id = this.start({ timeout: Math.max(this.#timeout - waited, 0), total });
+    const timeout = Math.max(this.#timeout - waited, 0);
+    this.id = this.start({ timeout, total, cause: this.#cause });
     clearTimeout(this.#wait?.timer);
     this.calls.inFlight.set(this.id, this);
     this.calls.driver.wake();

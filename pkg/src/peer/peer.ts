@@ -36,6 +36,9 @@ export interface PeerCounters extends Counters {
 
 // Two of the engine's defaults, for what waits outside it: calls with no room, and unread events.
 const CALL_TIMEOUT = 30_000;
+
+/** From this revision, a server's call goes inside its answer to the call that it is made for. */
+const NESTING_MCP = 20260728;
 const MAX_BACKLOG = 1 << 20;
 
 /**
@@ -45,6 +48,7 @@ const MAX_BACKLOG = 1 << 20;
  */
 export class Peer {
   readonly #connection: Connection;
+  readonly #mayNest: boolean;
   readonly #driver: Driver;
   readonly #outbox = new Outbox();
   readonly #calls: Calls;
@@ -90,6 +94,7 @@ export class Peer {
     const timeout = config.callTimeout ?? CALL_TIMEOUT;
 
     this.#connection = connection;
+    this.#mayNest = side === "server" && config.dialect === "mcp";
     this.#driver = driver;
     this.#onSkipped = onSkipped;
     this.#onWarning = onWarning;
@@ -313,6 +318,9 @@ export class Peer {
         this.#outbox.retry();
         return this.#answers.onWritable();
       case "open":
+        if (this.#mayNest && (this.hello?.version ?? 0) >= NESTING_MCP) {
+          this.#calls.scope.followAwaits();
+        }
         return this.#opened.resolve(this.hello ?? { capabilities: [], body: null });
       case "pong":
         return this.#pings.forEach((pong) => pong.resolve(event.roundTrip));

@@ -27,7 +27,7 @@ function findStorage(): Storage | undefined {
 }
 
 export class Scope {
-  readonly #storage: Storage | undefined;
+  #storage: Storage | undefined;
   /** The handler that is on the stack. */
   #entered: Run | undefined;
   #event: Run | undefined;
@@ -39,7 +39,12 @@ export class Scope {
     private readonly driver: Driver,
     followsAwaits: boolean,
   ) {
-    this.#storage = followsAwaits ? findStorage() : undefined;
+    if (followsAwaits) this.followAwaits();
+  }
+
+  /** From now on, where the runtime can. */
+  followAwaits(): void {
+    this.#storage = findStorage();
   }
 
   /** Runs `code`, which must not throw, as the start of `run`. */
