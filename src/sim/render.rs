@@ -178,7 +178,7 @@ fn describe(event: &Event) -> String {
             format!("call {id} failed: {error}")
         }
         Event::Item { id, .. } => format!("call {id} has an item"),
-        Event::Progress { id, progress } => format!("call {id} has got to {}", progress.done()),
+        Event::Progress { id, .. } => format!("call {id} has made progress"),
         Event::Notification(notification) => format!("event {}", notification.method()),
         Event::Lost(count) => format!("{count} events were lost"),
         Event::Pong(round_trip) => format!("round trip {round_trip:?}"),

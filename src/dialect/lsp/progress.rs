@@ -45,7 +45,7 @@ fn read(params: &Body) -> Option<(u64, Option<Progress>)> {
     let names = ["kind", "percentage", "message", "title"];
     let [kind, percentage, message, title] = scan::pick(member(params, "value")?, names)?;
     let text = [message, title].into_iter().find_map(|text| scan::unquote(text?));
-    let percentage = percentage.and_then(|number| number.parse().ok());
+    let percentage = percentage.and_then(|number| json::read(number.as_bytes(), 0).ok());
     let (done, total) = (percentage.unwrap_or(0.0), percentage.map(|_| 100.0));
     let progress = Progress::from_parts(done, total, text.map(Into::into));
     Some((id, Some(progress).filter(|_| kind != Some(r#""end""#))))

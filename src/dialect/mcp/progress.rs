@@ -6,6 +6,7 @@ use alloc::string::String;
 use serde::Serialize;
 
 use super::{object, wire};
+use crate::codec::json;
 use crate::dialect::Link;
 use crate::dialect::jsonrpc::{Member, OURS};
 use crate::error::SendError;
@@ -30,7 +31,7 @@ pub(super) fn take(params: &str, link: &mut Link) -> bool {
 
 fn read(params: &str) -> Option<(u64, Progress)> {
     let id = object::string(params, TOKEN)?.strip_prefix(OURS)?.parse().ok()?;
-    let number = |name| object::get(params, name)?.parse().ok();
+    let number = |name| json::read(object::get(params, name)?.as_bytes(), 0).ok();
     let message = object::string(params, "message").map(Into::into);
     Some((id, Progress::from_parts(number("progress")?, number("total"), message)))
 }
