@@ -27,6 +27,17 @@ fn named(name: &str) -> Named {
 }
 
 #[test]
+fn route_for_a_ping_that_the_dialect_answers_is_reported() {
+    for endpoint in [Endpoint::new(yerd::Yerd::new()), Endpoint::new(shepherd::Shepherd::new())] {
+        let (sender, seen) = std::sync::mpsc::channel();
+        let _ = endpoint
+            .with_router(Router::new().on(Method::<(), ()>::new("ping"), |_, ()| Ok(())))
+            .with_observer(move |event| sender.send(event.name()).unwrap());
+        assert_eq!(Vec::from_iter(seen.try_iter()), ["warning"]);
+    }
+}
+
+#[test]
 fn yerd_mixes_own_types_with_the_catalogue() {
     use yerd::*;
     const UNLINK: Method<Named, (), Error> = Method::new("unlink");

@@ -86,6 +86,7 @@ impl Dialect for JsonRpc {
             notifies: true,
             batches: true,
             reports_loss: true,
+            reserved: &[LOST],
             subscription: Some(Subscription::new("rpc.subscribe", "rpc.unsubscribe")),
             ..Rules::new("jsonrpc", self.framing, Format::Json)
         }

@@ -183,6 +183,7 @@ impl Dialect for Shepherd {
             calls: !is_server,
             notifies: is_server,
             reports_loss: is_server,
+            reserved: if is_server { &["ping"] } else { &[] },
             liveness: if is_server { Liveness::None } else { Liveness::Call },
             subscription: Some(Subscription {
                 required: true,

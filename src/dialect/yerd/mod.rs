@@ -102,6 +102,7 @@ impl Dialect for Yerd {
             max_depth: 127,
             matching: Matching::Order,
             calls: side == Side::Client,
+            reserved: if side == Side::Server { &["ping"] } else { &[] },
             liveness: if side == Side::Client { Liveness::Call } else { Liveness::None },
             ..Rules::new("yerd", Framing::length_prefix(ByteOrder::Big), Format::Json)
         }
