@@ -161,6 +161,10 @@ impl Connection {
             }
         }
         self.settle();
+        // Settling may have closed the connection, and left frames to look through.
+        if self.reader.has_leftovers() && self.base.events.is_empty() && !self.is_paused() {
+            self.receive(pace);
+        }
     }
 
     #[inline]
@@ -342,6 +346,7 @@ impl Connection {
     #[inline(never)]
     fn settle_what_waits(&mut self) {
         self.settle_admission();
+        self.base.writer.drop_if_broken();
         let limit = self.base.terms.config.max_output;
         if self.base.writer.has_room(limit) {
             self.tell_of_loss();

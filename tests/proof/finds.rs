@@ -96,3 +96,44 @@ fn a_reply_gets_past_the_events_behind_a_call_that_is_over_the_limit() {
     );
     assert_eq!((seen.len(), pair.server.counters().calls_refused), (11, 1));
 }
+
+#[test]
+fn a_loss_before_an_unsubscribe_is_reported_though_it_is_told_after() {
+    let configs = [Config::default(), Config::default().with_max_output(1)];
+    let mut pair = Pair::open_with(hailwire::dialect::shepherd::Shepherd::new(), configs);
+    pair.client.subscribe(true, T0).unwrap();
+    pair.exchange();
+    pair.server.notify("first", &(), T0).unwrap();
+    pair.server.report_lost(T0).unwrap();
+    pair.client.subscribe(false, T0).unwrap();
+    pair.exchange();
+    assert_eq!(events(&mut pair.client).last(), Some(&Event::Lost(1)));
+}
+
+#[test]
+fn a_broken_output_leaves_nothing_for_a_refused_command_to_do() {
+    let mut pair = cramped();
+    pair.client.call("work", &(), T0).unwrap();
+    pair.client.call("more", &(), T0).unwrap();
+    pair.exchange();
+    let [answered, _] = [(); 2].map(|()| next_call(&mut pair.server).id());
+    pair.server.reply(answered, &(), T0).unwrap();
+    pair.server.report_lost(T0).unwrap();
+    pair.server.handle_eof(T0);
+    pair.server.handle_write_error("broken pipe", T0);
+    let before = pair.server.counters();
+    pair.server.reply(answered, &(), T0).unwrap_err();
+    assert_eq!(pair.server.counters(), before);
+}
+
+#[test]
+fn a_close_that_a_poll_brings_about_is_reported_by_that_poll() {
+    let mut pair = Pair::open(hailwire::dialect::mcp::Mcp::new());
+    pair.server.call("work", &(), T0).unwrap();
+    pair.downstream();
+    let call = next_call(&mut pair.client).id();
+    pair.client.reply(call, &(), T0).unwrap();
+    pair.server.close("", T0);
+    pair.upstream();
+    assert!(matches!(events(&mut pair.server)[..], [Event::Reply { .. }, Event::Closed(_)]));
+}

@@ -109,8 +109,7 @@ impl Shepherd {
         link: &mut Link,
     ) -> Result<(), CodecError> {
         match envelope::Reply::id_in(line) {
-            Ok(None) if self.has_left => {}
-            Ok(None) => read_event(frame, line, link)?,
+            Ok(None) => read_event(frame, line, self.has_left, link)?,
             Ok(Some(id)) => match self.read_result(frame, line, link) {
                 Ok(result) => link.reply(id.into(), result),
                 Err(error) => refuse_reply(id.into(), Nearly(line), error, link),
@@ -157,7 +156,13 @@ fn refuse_reply(id: Id, line: Nearly<'_>, reason: CodecError, link: &mut Link) {
     link.bad_reply(id, line.explain(reason, error));
 }
 
-fn read_event(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), CodecError> {
+/// A report of loss may follow `unsubscribed`, and is about the events before it.
+fn read_event(
+    frame: &Frame,
+    line: &[u8],
+    has_left: bool,
+    link: &mut Link,
+) -> Result<(), CodecError> {
     let max_depth = link.setup().max_depth;
     let payload = json::read::<envelope::Event<'_>>(line, max_depth)?.payload.get().as_bytes();
     let tag = tagged::read_tag(payload, max_depth)?;
@@ -166,7 +171,7 @@ fn read_event(frame: &Frame, line: &[u8], link: &mut Link) -> Result<(), CodecEr
         && let Ok(loss) = body.decode_json::<Loss>()
     {
         link.lost(loss.count());
-    } else {
+    } else if !has_left {
         link.notification_in(frame, &tag, body, link.body(frame, Format::Json, line));
     }
     Ok(())

@@ -366,7 +366,9 @@ impl End {
         let carried = match &result {
             Ok(body) => Some(token_in(body.as_bytes()).unwrap_or(0)),
             Err(CallError::Failed(failure)) => token_in(failure.message().as_bytes()),
-            Err(CallError::TimedOut(_)) => {
+            Err(CallError::TimedOut(_) | CallError::Unmatched { .. }) => {
+                let may_skip = self.conn.counters().frames_skipped > 0;
+                assert!(may_skip || matches!(result, Err(CallError::TimedOut(_))), "{result:?}");
                 assert!(call.deadline <= now, "{call:?} timed out early, at {now:?}");
                 None
             }
@@ -385,7 +387,10 @@ impl End {
         };
         let is_own = carried.is_none_or(|token| token == call.token);
         assert!(is_own || !self.trusts, "{call:?} got another call's reply: {result:?}");
-        self.has_abandoned |= matches!(result, Err(CallError::TimedOut(_) | CallError::Cancelled));
+        self.has_abandoned |= matches!(
+            result,
+            Err(CallError::TimedOut(_) | CallError::Unmatched { .. } | CallError::Cancelled)
+        );
         self.ended.insert(id, Ended { token: call.token, items: call.items, error: result.err() });
     }
 

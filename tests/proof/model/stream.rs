@@ -18,11 +18,17 @@ struct Outcome {
     counters: Counters,
 }
 
+/// The events of a connection that was aborted while it had paused its reading. It hands on all that
+/// it had received, which is more after a larger read.
+type Leftovers = Vec<Event>;
+
 /// Checks that an end gives the same events and bytes for `stream` in one read and in many.
 pub fn check(dialect: DialectName, setup: u8, stream: &[u8]) {
-    let whole = read(dialect, setup, stream, usize::MAX);
+    let (whole, most) = read(dialect, setup, stream, usize::MAX);
     for size in [1, 2 + usize::from(setup >> 4) * 5] {
-        assert_eq!(read(dialect, setup, stream, size), whole, "in reads of {size}");
+        let (split, leftovers) = read(dialect, setup, stream, size);
+        assert_eq!(split, whole, "in reads of {size}");
+        assert!(most.starts_with(&leftovers), "in reads of {size}: {leftovers:?} and {most:?}");
     }
     if let (Some(Event::Closed(CloseReason::Frame(error))), 0) =
         (whole.events.last(), setup & GREETED)
@@ -72,7 +78,7 @@ fn pass(from: &mut Connection, to: &mut Connection) {
     from.consume_output(usize::MAX, NOW);
 }
 
-fn read(dialect: DialectName, setup: u8, stream: &[u8], size: usize) -> Outcome {
+fn read(dialect: DialectName, setup: u8, stream: &[u8], size: usize) -> (Outcome, Leftovers) {
     let mut conn = start(dialect, setup);
     let mut outcome =
         Outcome { events: Vec::new(), output: Vec::new(), counters: Counters::default() };
@@ -88,7 +94,8 @@ fn read(dialect: DialectName, setup: u8, stream: &[u8], size: usize) -> Outcome 
             serve(&mut conn, dialect, setup, &mut outcome);
         }
     }
-    if conn.wants_input() {
+    let is_paused = !conn.wants_input();
+    if !is_paused {
         conn.handle_eof(NOW);
     }
     loop {
@@ -99,16 +106,20 @@ fn read(dialect: DialectName, setup: u8, stream: &[u8], size: usize) -> Outcome 
         };
         conn.handle_timeout(next);
     }
+    let (before, frames) = (outcome.events.len(), conn.counters().frames_received);
     conn.abort(NOW);
     serve(&mut conn, dialect, setup, &mut outcome);
+    let is_left =
+        |it: &mut Event| is_paused && matches!(it, Event::Notification(_) | Event::Lost(_));
+    let leftovers = outcome.events.extract_if(before.., is_left).collect();
 
     let replies = outcome.events.iter().filter(|event| matches!(event, Event::Reply { .. }));
     assert_eq!(replies.count(), made, "each call ends once");
     assert!(matches!(outcome.events.last(), Some(Event::Closed(_))));
     outcome.counters = conn.counters();
     // What is read past the end, or past a pause, does depend on the size of a read.
-    outcome.counters.bytes_received = 0;
-    outcome
+    (outcome.counters.bytes_received, outcome.counters.frames_received) = (0, frames);
+    (outcome, leftovers)
 }
 
 /// A prompt driver: it acts on each event, and writes, before it polls the next.
