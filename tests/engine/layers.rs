@@ -48,7 +48,7 @@ const FOLDERS: [(&str, &str); 8] = [
         "service/handle",
         "lock identity directory desk scope waiters slots inbox state shared typed events items peer",
     ),
-    ("service/route", "index context handler router"),
+    ("service/route", "merge index context handler router"),
     ("service/run", "seat endpoint job lot session"),
     ("hub", "roster config broadcast"),
 ];

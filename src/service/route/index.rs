@@ -5,6 +5,7 @@ use alloc::string::String;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 
+use super::merge::MergeError;
 use crate::connection::{Warning, WarningKind};
 use crate::dialect::Rules;
 use crate::service::handle::{Directory, Entry, Role};
@@ -47,6 +48,37 @@ impl Index {
         self.run_to_end.insert(name.as_bytes());
     }
 
+    /// Takes in `other`, whose handlers are now numbered from `first_handler`.
+    pub(super) fn merge(&mut self, other: Self, first_handler: usize) -> Result<(), MergeError> {
+        // A call and an event of one name would share a role, but each kind has its own `ANY`.
+        let clash = |theirs: &BTreeMap<&'static [u8], Entry>, ours: &BTreeMap<_, _>| {
+            let is_taken = |name| ours.contains_key(name) || (name != ANY && self.has(name));
+            theirs.keys().copied().find(|name| is_taken(*name))
+        };
+        let clash = clash(&other.calls, &self.calls).or_else(|| clash(&other.events, &self.events));
+        if let Some(name) = clash {
+            return Err(MergeError::new(name));
+        }
+        let names = self.roles.keys().chain(other.roles.keys());
+        let higher = |name: &Vec<u8>| Some((name.clone(), self.role(name).max(other.role(name))?));
+        self.roles = names.filter_map(higher).collect();
+        let moved = |(name, it): (_, Entry)| (name, Entry { handler: first_handler + it.handler, ..it });
+        self.calls.extend(other.calls.into_iter().map(moved));
+        self.events.extend(other.events.into_iter().map(moved));
+        self.run_to_end.extend(other.run_to_end);
+        self.replaced.extend(other.replaced);
+        Ok(())
+    }
+
+    fn has(&self, name: &[u8]) -> bool {
+        self.calls.contains_key(name) || self.events.contains_key(name)
+    }
+
+    #[inline]
+    fn role(&self, name: &[u8]) -> Option<Role> {
+        self.roles.get(name).or_else(|| self.roles.get(ANY)).copied()
+    }
+
     pub(super) fn finish(self) -> Self {
         let names = self.calls.keys().chain(self.events.keys());
         let names = names.map(|name| String::from_utf8_lossy(name).into_owned());
@@ -71,8 +103,7 @@ impl Index {
         let replaced = self.replaced.iter().map(|name| unused(name, "a later one has replaced it"));
         let subscription = rules.subscription.iter().flat_map(|it| [it.subscribe, it.unsubscribe]);
         let reserved = subscription.chain(rules.reserved.iter().copied());
-        let has = |name: &[u8]| self.calls.contains_key(name) || self.events.contains_key(name);
-        let reserved = reserved.filter(|name| has(name.as_bytes()));
+        let reserved = reserved.filter(|name| self.has(name.as_bytes()));
         replaced
             .chain(reserved.map(|name| unused(name, "the dialect deals with that itself")))
             .collect()
@@ -81,9 +112,8 @@ impl Index {
 
 impl Directory for Index {
     fn find(&self, name: &[u8], is_call: bool, role: Role) -> Result<Option<Entry>, Role> {
-        let needed = self.roles.get(name).or_else(|| self.roles.get(ANY));
-        if let Some(needed) = needed.filter(|needed| **needed > role) {
-            return Err(*needed);
+        if let Some(needed) = self.role(name).filter(|needed| *needed > role) {
+            return Err(needed);
         }
         let entries = if is_call { &self.calls } else { &self.events };
         let runs_to_end = !self.run_to_end.is_empty()

@@ -8,6 +8,7 @@ use core::fmt;
 use super::context::{Context, ItemSender};
 use super::handler::{Duty, Started, Task, read_params, run_plain};
 use super::index::Index;
+use super::merge::MergeError;
 use crate::codec::{DecodeOwned, Encode};
 use crate::failure::Failure;
 use crate::method::{Declaration, Method, MethodError, Streaming, Topic};
@@ -168,6 +169,19 @@ impl<S, T: Threading> Router<S, T> {
     pub fn run_to_end(mut self, method: impl Declaration) -> Self {
         self.index.run_to_end(method.declared_name());
         self
+    }
+
+    /// Adds the routes of `other`, whose handlers keep their own state.
+    ///
+    /// The rules of both hold for the whole, and a name needs the higher of the roles that the two
+    /// ask for it. So a rule for [`Method::any`] in either covers the routes of both.
+    ///
+    /// # Errors
+    /// If both have a route for one name.
+    pub fn merge<O>(mut self, other: Router<O, T>) -> Result<Self, MergeError> {
+        self.index.merge(other.index, self.handlers.len())?;
+        self.handlers.extend(other.handlers);
+        Ok(self)
     }
 
     pub(crate) fn into_routes(self) -> Routes<T> {
