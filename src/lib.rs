@@ -74,6 +74,7 @@
 //! | `blocking` | yes | The adapter for threads and `std` streams. |
 //! | `tokio`, `futures-io` | | The async adapters. |
 //! | `child-socket` | | Giving a child process a socket on a descriptor of its choice. |
+//! | `macros` | | `#[hailwire::service]`, which makes a router and a client of a trait. |
 //! | `jsonrpc`, `lsp`, `mcp` | yes | Those [dialects](dialect). `hail` is always there. |
 //! | `yerd`, `sqry`, `shepherd`, `ndjson`, `vrift`, `griffon` | | Those dialects, with their message types. |
 //! | `cbor` | | CBOR bodies, through serde_cbor, which is unmaintained (RUSTSEC-2021-0127). It links the standard library on every target that has an operating system. |
@@ -96,6 +97,9 @@ extern crate alloc;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+#[cfg(feature = "macros")]
+#[doc(hidden)]
+pub mod __macros;
 #[cfg(any(feature = "blocking", feature = "futures-io", feature = "tokio"))]
 mod adapter;
 pub mod codec;
@@ -139,6 +143,53 @@ pub use error::{
     CallError, CloseReason, ProtocolError, ProtocolErrorKind, SendError, TransportError,
 };
 pub use failure::{Code, Failure, FailureKind};
+/// Makes a service of a trait: a router from whatever implements it, and a client.
+///
+/// ```
+/// # #[cfg(feature = "blocking")] {
+/// use hailwire::{Endpoint, Failure, Hail, Listener, blocking};
+///
+/// #[hailwire::service]
+/// trait Greeter {
+///     async fn greet(&self, name: &str) -> Result<String, Failure>;
+/// }
+///
+/// struct English;
+///
+/// impl Greeter for English {
+///     async fn greet(&self, name: &str) -> Result<String, Failure> {
+///         Ok(format!("hello, {name}"))
+///     }
+/// }
+///
+/// let listener = Listener::bind("tcp:127.0.0.1:0")?;
+/// let address = listener.address()?;
+/// let server = Endpoint::new(Hail::json()).with_router(English.into_router());
+/// std::thread::spawn(|| blocking::serve(listener, server));
+///
+/// let greeter = GreeterClient::new(blocking::connect(address, Hail::json())?);
+/// assert_eq!(greeter.greet("Ada")?, "hello, Ada");
+/// # }
+/// # std::io::Result::Ok(())
+/// ```
+///
+/// An `async fn` is routed with [`Router::on_async`], and a plain `fn` with
+/// [`Router::on_blocking`]. A parameter `&Context` is given the [`Context`], and an
+/// [`ItemSender<T>`](service::ItemSender) makes the method a stream. The rest are the members of
+/// the body, by name.
+///
+/// | On | Option | Means |
+/// |---|---|---|
+/// | the trait, in `#[hailwire::service(..)]` | `prefix = "calc."` | Goes before each name on the wire. |
+/// | | `role = Admin` | The [`Role`] that each method needs, unless it names another. |
+/// | a method, in `#[hailwire(..)]` | `name = "textDocument/hover"` | Its name on the wire. |
+/// | | `role = Admin` | See [`Router::require`]. |
+/// | | `run_to_end` | See [`Router::run_to_end`]. |
+/// | | `event` | It gets no reply, and returns nothing. |
+/// | a parameter, in `#[hailwire(..)]` | `body` | It is the whole body. |
+/// | a parameter | `#[serde(..)]` | As on a field, such as `default` and `rename`. |
+#[cfg(feature = "macros")]
+pub use hailwire_macros::service;
 #[doc(inline)]
 pub use hub::Hub;
 pub use method::{Callable, Declaration, Method, MethodError, Streaming, Topic, usage};
@@ -151,7 +202,8 @@ pub use time::Instant;
 #[cfg(all(doctest, unix, feature = "cli", feature = "tokio", feature = "futures-io"))]
 mod manual {
     macro_rules! pages {
-        ($($name:ident: $path:literal,)*) => {$(
+        ($($(#[$cfg:meta])* $name:ident: $path:literal,)*) => {$(
+            $(#[$cfg])*
             #[doc = include_str!(concat!("../", $path))]
             mod $name {}
         )*};
@@ -160,6 +212,8 @@ mod manual {
     pages! {
         readme: "README.md",
         guide: "docs/guide.md",
+        #[cfg(feature = "macros")]
+        services: "docs/services.md",
         values: "docs/values.md",
         daemon: "docs/daemon.md",
         children: "docs/children.md",

@@ -19,7 +19,9 @@ pub(crate) use self::handle::Staffing;
 pub(crate) use self::handle::Wait;
 pub use self::handle::{ClientId, Credentials, Events, Identity, Items, Lost, Peer, Role};
 pub(crate) use self::handle::{Host, Lock, catching};
-pub use self::route::{Context, ItemSender, Local, LocalRouter, MergeError, Router, Threaded, Threading};
+pub use self::route::{
+    Context, ItemSender, Local, LocalRouter, MergeError, Router, Threaded, Threading,
+};
 #[cfg(any(feature = "futures-io", feature = "tokio"))]
 pub(crate) use self::run::Chore;
 #[cfg(feature = "tokio")]

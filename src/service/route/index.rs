@@ -62,7 +62,8 @@ impl Index {
         let names = self.roles.keys().chain(other.roles.keys());
         let higher = |name: &Vec<u8>| Some((name.clone(), self.role(name).max(other.role(name))?));
         self.roles = names.filter_map(higher).collect();
-        let moved = |(name, it): (_, Entry)| (name, Entry { handler: first_handler + it.handler, ..it });
+        let moved =
+            |(name, it): (_, Entry)| (name, Entry { handler: first_handler + it.handler, ..it });
         self.calls.extend(other.calls.into_iter().map(moved));
         self.events.extend(other.events.into_iter().map(moved));
         self.run_to_end.extend(other.run_to_end);
