@@ -245,7 +245,8 @@ impl Run {
         (run, received)
     }
 
-    /// Only one end's handlers call back, where two could fill each other's slots.
+    /// Where room is short, only one end's handlers call back, or answer events with events. Two
+    /// could fill each other's slots or backlogs.
     fn add_task(&mut self, dice: &mut Dice<'_>) {
         let (who, plan) = (dice.below(2), self.world.plan);
         let (app, peer) = (App { world: self.world.clone(), who }, self.ends[who].peer().clone());
@@ -255,7 +256,7 @@ impl Run {
             millis: dice.pick(&[0, 0, 10, 300, 1500]),
             calls_back: plan.has_call_backs && (plan.is_roomy || who == 0) && dice.one_in(4),
             locks: plan.has_locks && is_event && dice.one_in(2),
-            notifies: dice.one_in(4),
+            notifies: dice.one_in(4) && (plan.is_roomy || who == 0 || !is_event),
             panics: dice.one_in(10),
         };
         let (delay, locks) = (ms(dice.pick(&[0, 0, 5, 400])), plan.has_locks && dice.one_in(3));
