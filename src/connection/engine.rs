@@ -249,7 +249,9 @@ impl Connection {
             Incoming::EndBatch => callee.answers().end_batch(writer),
             Incoming::Send(content) => callee.answers().send_own(writer, &content),
             Incoming::SendAtLast(content) => {
-                life.closing().into_iter().for_each(|it| it.last_words = Some(content.clone()));
+                if let Some(closing) = life.closing() {
+                    closing.last_words = Some(content);
+                }
             }
             Incoming::Acknowledge(id) => callee.on_formality(base, caller, id),
             Incoming::Answer(content) => {

@@ -243,7 +243,7 @@ impl Connection {
             && self.callee.has_subscribed()
     }
 
-    /// The same, unless the caller has cancelled it.
+    /// Whether one of the peer's calls [awaits its reply](Self::awaits_reply) and is not cancelled.
     pub(crate) fn is_wanted(&self, id: IncomingId) -> bool {
         self.callee.is_wanted(id)
     }
