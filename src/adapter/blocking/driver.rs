@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use std::io;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
@@ -36,8 +38,8 @@ pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Resul
         endpoint.start(side, now, Some(Box::new(system_now)), Staffing::Threads);
     let lead = Box::new(Lead { pump: Pump::new(peer.clone(), io), looked_at: now, seat });
     let waits_for_writes = only_calls && !has_threads;
-    let baton = Lock::new(Baton { lead: Some(lead), followers: VecDeque::new(), is_behind: false });
-    let driver = Arc::new(Driver { peer, baton, waits_for_writes });
+    let baton = Lock::new(Baton { lead: Some(lead), followers: VecDeque::new() });
+    let driver = Arc::new(Driver { peer, baton, is_behind: false.into(), waits_for_writes });
     if !is_passive {
         Workers::start(driver.clone(), routes)?;
     }
@@ -47,6 +49,9 @@ pub(super) fn start(side: Side, stream: Stream, endpoint: Endpoint) -> io::Resul
 pub(super) struct Driver {
     pub(super) peer: Peer,
     baton: Lock<Baton>,
+    /// Whether a thread has left its catching up to the one with the lead. The baton's lock orders
+    /// it: it is set before the lead is asked for, and read after the lead is given back.
+    is_behind: AtomicBool,
     /// Whether an event is written by the time that `notify` returns.
     pub(super) waits_for_writes: bool,
 }
@@ -55,8 +60,6 @@ struct Baton {
     /// `None` while a thread has it.
     lead: Option<Box<Lead>>,
     followers: VecDeque<Arc<Signal>>,
-    /// Whether a thread has left its catching up to the one with the lead.
-    is_behind: bool,
 }
 
 struct Lead {
@@ -82,7 +85,7 @@ impl Driver {
                 }
                 drop(waiter);
                 // No worker will see to it.
-                if self.waits_for_writes && core::mem::take(&mut self.baton.lock().is_behind) {
+                if self.waits_for_writes && self.is_behind.load(SeqCst) {
                     self.catch_up();
                 }
                 return output;
@@ -100,9 +103,9 @@ impl Driver {
         let mut waiter =
             Waiter { driver: self, signal: Signal::current(), lead: None, is_following: false };
         let signal = waiter.signal.clone();
-        self.baton.lock().is_behind = true;
+        self.is_behind.store(true, SeqCst);
         if let Some(lead) = waiter.try_lead(false) {
-            self.baton.lock().is_behind = false;
+            self.is_behind.store(false, SeqCst);
             lead.catch_up(&self.peer, &mut Context::from_waker(&signal.into()));
         }
     }
